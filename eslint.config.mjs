@@ -1,0 +1,31 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+export default defineConfig(
+  { ignores: ['dist', 'coverage', 'reports', '.stryker-tmp'] },
+  js.configs.recommended,
+  {
+    languageOptions: { globals: globals.node, parserOptions: { projectService: true } },
+    rules: { eqeqeq: 'error' },
+  },
+  {
+    files: ['lib/**/*.ts', 'docs/**/*.{ts,mts}'],
+    extends: [tseslint.configs.strictTypeChecked, tseslint.configs.stylisticTypeChecked],
+    rules: {
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+    },
+  },
+  {
+    // Specs have no annotations, but a forgotten await would leave an assertion unchecked.
+    files: ['spec/**/*.{ts,mts}', '*.mts'],
+    extends: [tseslint.configs.recommended],
+  },
+  {
+    files: ['spec/**/*.{ts,mts}'],
+    rules: { '@typescript-eslint/no-floating-promises': 'error' },
+  },
+  { files: ['docs/examples/demo/public/*.js'], languageOptions: { globals: globals.browser } },
+);
