@@ -1,0 +1,45 @@
+import { asError, DynamicAuthError } from './errors';
+import type { Route } from './options/route';
+import type { Fields } from './values';
+
+export type Outcome =
+  | { readonly kind: 'user'; readonly user: unknown; readonly info?: unknown }
+  | { readonly kind: 'anonymous'; readonly user?: never }
+  | { readonly kind: 'refusal'; readonly error: DynamicAuthError }
+  | { readonly kind: 'error'; readonly error: object };
+
+/** One request's state, on its way to exactly one outcome. */
+export class Attempt {
+  fromCookie = false;
+  private outcome: Outcome | undefined;
+  private deliver: ((outcome: Outcome) => void) | undefined;
+
+  constructor(
+    /** `undefined` under `verifyToken`, which gives the token instead. */
+    readonly request: Fields | undefined,
+    readonly route: Route,
+    public token?: unknown,
+  ) {}
+
+  /** The first call decides. */
+  end(outcome: Outcome): void {
+    if (this.outcome) return;
+    this.outcome = outcome;
+    this.deliver?.(outcome);
+  }
+
+  /** Ends with what one of our checks threw. */
+  stop(thrown: unknown): void {
+    if (thrown instanceof DynamicAuthError) this.end({ kind: 'refusal', error: thrown });
+    else this.end({ kind: 'error', error: asError(thrown) });
+  }
+
+  /**
+   * The outcome if there is one yet; otherwise `later` will get it. The caller acts on a prompt
+   * outcome itself, so the app's handlers run outside every try block that guards a check.
+   */
+  outcomeNowOr(later: (outcome: Outcome) => void): Outcome | undefined {
+    this.deliver = later;
+    return this.outcome;
+  }
+}

@@ -1,0 +1,140 @@
+import { DynamicAuthError } from './errors';
+import { checkSignInFinished } from './scopes';
+import { malformed } from './token';
+import { type Fields, isList, isString, isTime, show, showEach } from './values';
+
+/**
+ * A token's payload, as Dynamic sent it. The named claims have been checked; any other is
+ * `unknown`. `userFromClaims` gives the usual ones in typed form.
+ */
+export interface DynamicClaims {
+  iss: string;
+  /** The user's id at Dynamic. */
+  sub: string;
+  environment_id: string;
+  /** Scopes, separated by spaces. */
+  scope: string;
+  exp: number;
+  iat?: number;
+  nbf?: number;
+  /** The origin of the page on which the user signed in. */
+  aud?: string | string[];
+  [claim: string]: unknown;
+}
+
+export interface ClaimRules {
+  readonly environmentId: string;
+  readonly issuers: readonly string[];
+  readonly audiences: readonly string[] | undefined;
+  readonly accessTokensOnly: boolean;
+  readonly clockTolerance: number;
+  readonly maxTokenAge: number | undefined;
+}
+
+type Registered = Fields & Pick<DynamicClaims, 'sub' | 'exp' | 'iat' | 'nbf' | 'aud'>;
+
+/** Seconds that `iat` may lie ahead, so that a slow clock does not refuse fresh sign-ins. */
+const ISSUE_LEEWAY = 60;
+
+export const isIdToken = (claims: Fields): boolean => claims.verified_credentials !== undefined;
+
+export const audiencesOf = ({ aud = [] }: Registered): string[] => (isString(aud) ? [aud] : aud);
+
+export const isOurs = ({ iss, environment_id }: Fields, rules: ClaimRules): boolean =>
+  environment_id === rules.environmentId && isString(iss) && rules.issuers.includes(iss);
+
+export const hasExpired = (exp: number, now: number, rules: ClaimRules): boolean =>
+  now >= exp + rules.clockTolerance;
+
+/** Checks a payload whose signature holds. */
+export function checkClaims(claims: Fields, rules: ClaimRules): asserts claims is DynamicClaims {
+  checkTypes(claims);
+  checkIssuer(claims, rules);
+  checkAudience(claims, rules);
+  checkTimes(claims, rules);
+  if (rules.accessTokensOnly && isIdToken(claims)) {
+    throw new DynamicAuthError(
+      'id_token_refused',
+      'This is an ID token, and accessTokensOnly is set. Send the access token: ' +
+        'getMinAuthToken() in React, client.token in the JavaScript SDK.',
+    );
+  }
+  checkSignInFinished(claims.scope);
+}
+
+function checkTypes(claims: Fields): asserts claims is Registered {
+  const { sub, exp, iat, nbf, iss, jti, aud } = claims;
+  const wrong = (name: string) => malformed(`has no valid "${name}" claim (${show(claims[name])})`);
+  if (!isString(sub) || sub === '') throw wrong('sub');
+  if (!isTime(exp)) throw wrong('exp');
+  if (iat !== undefined && !isTime(iat)) throw wrong('iat');
+  if (nbf !== undefined && !isTime(nbf)) throw wrong('nbf');
+  if (iss !== undefined && !isString(iss)) throw wrong('iss');
+  if (jti !== undefined && !isString(jti)) throw wrong('jti');
+  if (aud !== undefined && !(isList(aud) ? aud.every(isString) : isString(aud))) throw wrong('aud');
+}
+
+/** Also used on unverified payloads, where it can only choose which refusal is given. */
+export function checkIssuer(claims: Fields, rules: ClaimRules): void {
+  if (!isOurs(claims, rules))
+    throw new DynamicAuthError('invalid_issuer', whyForeign(claims, rules));
+}
+
+export function whyForeign({ iss, environment_id }: Fields, rules: ClaimRules): string {
+  const { environmentId, issuers } = rules;
+  if (environment_id !== environmentId) {
+    return (
+      `The token's environment is ${show(environment_id)}, but environmentId is ` +
+      `${show(environmentId)}. Give the client and the server the same environment id from ` +
+      "Dynamic's dashboard; sandbox and live each have their own."
+    );
+  }
+  const cure =
+    isString(iss) && iss.endsWith(`/${environmentId}`)
+      ? `If that host is yours, set customHostname: ${show(iss.slice(0, iss.lastIndexOf('/')))}.`
+      : 'Check the options environmentId and issuer.';
+  return `The token's issuer is ${show(iss)}, not one of ${showEach(issuers)}. ${cure}`;
+}
+
+function checkAudience(claims: Registered, { audiences }: ClaimRules): void {
+  if (!audiences) return;
+  const found = audiencesOf(claims);
+  if (found.some((audience) => audiences.includes(audience))) return;
+  throw new DynamicAuthError(
+    'invalid_audience',
+    `The token's audience is ${showEach(found) || 'missing'}, not one of ${showEach(audiences)}. ` +
+      'It is the origin of the page on which the user signed in: add yours to the audience option.',
+  );
+}
+
+const date = (seconds: number) => new Date(seconds * 1000).toISOString();
+
+function checkTimes({ exp, iat, nbf }: Registered, rules: ClaimRules): void {
+  const { clockTolerance, maxTokenAge } = rules;
+  const now = Date.now() / 1000;
+  if (hasExpired(exp, now, rules)) {
+    throw new DynamicAuthError(
+      'token_expired',
+      `The token expired at ${date(exp)}, and it is now ${date(now)}. Refresh it or sign in again.`,
+    );
+  }
+  if (iat !== undefined && iat > now + clockTolerance + ISSUE_LEEWAY) throw tooEarly(iat, now);
+  if (nbf !== undefined && nbf > now + clockTolerance) throw tooEarly(nbf, now);
+  if (
+    maxTokenAge !== undefined &&
+    (iat === undefined || now - iat > maxTokenAge + clockTolerance)
+  ) {
+    const found = iat === undefined ? 'has no "iat" claim' : `was issued at ${date(iat)}`;
+    throw new DynamicAuthError(
+      'token_expired',
+      `The token ${found}, and maxTokenAge is ${maxTokenAge} s. Refresh it or sign in again.`,
+    );
+  }
+}
+
+const tooEarly = (start: number, now: number) =>
+  new DynamicAuthError(
+    'token_not_yet_valid',
+    `The token is valid from ${date(start)}, and it is now ${date(now)}. ` +
+      "Correct the server's clock, or allow for it with clockTolerance.",
+  );

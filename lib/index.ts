@@ -1,0 +1,15 @@
+/// <reference types="node" preserve="true" />
+import type {} from 'passport';
+import type { DynamicRouteOptions } from './options/types';
+
+export type { DynamicClaims } from './claims';
+export { DynamicAuthError, type DynamicAuthErrorCode } from './errors';
+export type { DynamicRouteOptions, DynamicStrategyOptions } from './options/types';
+export { DynamicStrategy, DynamicStrategy as Strategy } from './strategy';
+export { type DynamicUser, userFromClaims } from './user';
+
+declare module 'passport' {
+  // Passport declares `scope` itself.
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type
+  interface AuthenticateOptions extends Omit<DynamicRouteOptions, 'scope'> {}
+}

@@ -1,0 +1,37 @@
+import { createPublicKey } from 'node:crypto';
+import { JwksClient } from 'jwks-rsa';
+import { isFields, isList } from '../values';
+import { download, type Endpoint, FetchFailure } from './download';
+import { allowsRs256, isStrongRsa, type Signer } from './source';
+
+/** Keys by `kid`. The entry for `undefined` serves tokens that name none. */
+export type KeySet = ReadonlyMap<string | undefined, Signer>;
+
+/** Fetches the whole set, and rejects unless it has a usable key. */
+export async function fetchKeySet(endpoint: Endpoint, previous?: KeySet): Promise<KeySet> {
+  const signers = await readSigners(await download(endpoint));
+  const [first] = signers;
+  if (!first) throw new FetchFailure('its reply has no usable key (RS256, 2048 bits or more)');
+
+  const entries = signers.filter(({ kid }) => kid !== undefined);
+  if (signers.length === 1) entries.push({ kid: undefined, key: first.key });
+
+  const set = new Map<string | undefined, Signer>();
+  for (const signer of entries) {
+    const known = previous?.get(signer.kid);
+    if (!set.has(signer.kid)) set.set(signer.kid, known?.key.equals(signer.key) ? known : signer);
+  }
+  return set;
+}
+
+async function readSigners(jwks: unknown): Promise<Signer[]> {
+  const entries = isFields(jwks) && isList(jwks.keys) ? jwks.keys : [];
+  // One null entry would make jwks-rsa reject the whole set.
+  const keys = entries.filter(isFields).filter(allowsRs256);
+  const client = new JwksClient({ cache: false, fetcher: () => Promise.resolve({ keys }) });
+  // With this fetcher, it can reject only for want of a signing key.
+  const signingKeys = await client.getSigningKeys().catch(() => []);
+  return signingKeys
+    .map((entry) => ({ kid: entry.kid, key: createPublicKey(entry.getPublicKey()) }))
+    .filter(({ key }) => isStrongRsa(key));
+}

@@ -1,0 +1,106 @@
+import type { KeyObject } from 'node:crypto';
+import type { ClaimRules } from '../claims';
+import type { DynamicAuthError } from '../errors';
+import type { StoreSettings } from '../keys/store';
+import type { ScopeRules } from '../scopes';
+import * as address from './addresses';
+import { publicKey } from './public-key';
+import * as read from './read';
+import { scopes } from './route';
+
+/** The options, checked and complete. */
+export interface Config extends ClaimRules, ScopeRules {
+  readonly cookieName: string | false;
+  /** Besides each token's own `aud`. */
+  readonly trustedOrigins: readonly string[] | '*';
+  readonly jwtFromRequest: ((req: unknown) => unknown) | undefined;
+  readonly publicKey: KeyObject | undefined;
+  readonly jwks: StoreSettings;
+  readonly cacheSize: number;
+  readonly passReqToCallback: boolean;
+  readonly onRefusal: ((error: DynamicAuthError, req: unknown) => unknown) | undefined;
+  readonly verify: ((...args: unknown[]) => unknown) | undefined;
+}
+
+const DYNAMIC_HOSTS = ['app.dynamicauth.com', 'app.dynamic.xyz'];
+const UNLIMITED = Number.MAX_VALUE;
+/** Node fires a longer timer at once. */
+const MAX_TIMER = 2 ** 31 - 1;
+
+const JWKS_OPTIONS = {
+  cacheMaxAge: read.number('milliseconds', 1, UNLIMITED),
+  maxStale: read.number('milliseconds', 0, UNLIMITED),
+  cooldown: read.number('milliseconds', 0, UNLIMITED),
+  timeout: read.number('milliseconds', 1, MAX_TIMER),
+  fetch: read.callback<StoreSettings['fetch']>,
+  onError: read.callback<StoreSettings['onError']>,
+};
+
+const cookieName = read.matching(
+  /^(?!false$)[\w!#$%&*+.^|~-]+$/,
+  "a cookie's name, or the boolean false to ignore cookies",
+);
+
+const OPTIONS = {
+  environmentId: address.environmentId,
+  customHostname: read.anyNumberOf(address.hostname),
+  issuer: read.oneOrMore(read.matching(/^[^\s,*"']+$/, 'an exact "iss" value, or a list of them')),
+  audience: read.oneOrMore(address.audience),
+  scope: scopes,
+  accessTokensOnly: read.flag,
+  clockTolerance: read.number('seconds', 0, 300),
+  maxTokenAge: read.number('seconds', 1, UNLIMITED),
+  cookieName: (value: unknown, name: string) => value !== false && cookieName(value, name),
+  trustedOrigins: address.trustedOrigins,
+  jwtFromRequest: read.callback<Config['jwtFromRequest']>,
+  publicKey,
+  jwksUri: address.jwksUri,
+  jwks: (value: unknown, name: string) => read.readAll(JWKS_OPTIONS, value, name, 'jwks.'),
+  cacheSize: (value: unknown, name: string) => {
+    const size = read.number('entries', 0, 1_000_000)(value, name);
+    if (!Number.isInteger(size)) throw read.mustBe(name, 'a whole number', size);
+    return size;
+  },
+  passReqToCallback: read.flag,
+  onRefusal: read.callback<Config['onRefusal']>,
+};
+
+export function readConfig(options: unknown, verify: unknown): Config {
+  const given = read.readAll(OPTIONS, options, 'the options, with an environmentId,');
+  const environmentId = address.environmentId(given.environmentId, 'environmentId');
+  if (given.publicKey && given.jwksUri) {
+    throw read.badOption('publicKey', 'and jwksUri are both set: keep one of them');
+  }
+  const issuersAt = (hosts: string[]) => hosts.map((host) => `${host}/${environmentId}`);
+  const { trustedOrigins = [], customHostname = [] } = given;
+
+  return {
+    environmentId,
+    issuers: [...(given.issuer ?? issuersAt(DYNAMIC_HOSTS)), ...issuersAt(customHostname)],
+    audiences: given.audience,
+    scope: given.scope,
+    anyScope: undefined,
+    accessTokensOnly: given.accessTokensOnly ?? false,
+    clockTolerance: given.clockTolerance ?? 0,
+    maxTokenAge: given.maxTokenAge,
+    cookieName: given.cookieName ?? 'DYNAMIC_JWT_TOKEN',
+    trustedOrigins: trustedOrigins === '*' ? '*' : trustedOrigins.concat(given.audience ?? []),
+    jwtFromRequest: given.jwtFromRequest,
+    publicKey: given.publicKey,
+    jwks: {
+      uri:
+        given.jwksUri ?? `https://app.dynamicauth.com/api/v0/sdk/${environmentId}/.well-known/jwks`,
+      cacheMaxAge: 10 * 60_000,
+      maxStale: 24 * 3_600_000,
+      cooldown: 10_000,
+      timeout: 5_000,
+      fetch: undefined,
+      onError: undefined,
+      ...given.jwks,
+    },
+    cacheSize: given.cacheSize ?? 10_000,
+    passReqToCallback: given.passReqToCallback ?? false,
+    onRefusal: given.onRefusal,
+    verify: verify === undefined ? undefined : read.callback<Config['verify']>(verify, 'verify'),
+  };
+}

@@ -1,0 +1,86 @@
+import { type Fields, isFields, isList, isString, isUnset, show } from '../values';
+
+/** Turns what the app gave for one option into a plain value, or throws. */
+export type Reader<T> = (value: unknown, name: string) => T;
+
+export const badOption = (name: string, problem: string): TypeError =>
+  new TypeError(`passport-dynamic: ${name} ${problem}.`);
+
+export const mustBe = (name: string, wanted: string, value: unknown): TypeError =>
+  badOption(name, `must be ${wanted}, but it is ${show(value)}`);
+
+/** Drops the spaces, quotes and spelled-out line breaks that .env files and consoles leave. */
+export function unwrap(pasted: string): string {
+  const text = pasted.replace(/\\+[rn]/g, '\n').trim();
+  return /^(["'`]).*\1$|^[“‘].*[”’]$/s.test(text) ? text.slice(1, -1).trim() : text;
+}
+
+/** Reads pasted text. `accept` gives its clean form, or `undefined` to refuse it. */
+export const text =
+  <T>(wanted: string, accept: (text: string) => T | undefined): Reader<T> =>
+  (value, name) => {
+    const given = isString(value) ? unwrap(value) : '';
+    const clean = isUnset(given) ? undefined : accept(given);
+    if (clean === undefined) throw mustBe(name, wanted, value);
+    return clean;
+  };
+
+export const matching = (pattern: RegExp, wanted: string): Reader<string> =>
+  text(wanted, (given) => (pattern.test(given) ? given : undefined));
+
+/** `Array.from` visits the holes of a sparse list, which `map` would let through. */
+export const anyNumberOf =
+  <T>(read: Reader<T>): Reader<T[]> =>
+  (value, name) =>
+    Array.from(isList(value) ? value : [value], (item) => read(item, name));
+
+export const oneOrMore =
+  <T>(read: Reader<T>): Reader<T[]> =>
+  (value, name) => {
+    const items = anyNumberOf(read)(value, name);
+    if (items.length === 0) throw badOption(name, 'is empty: give it a value, or leave it out');
+    return items;
+  };
+
+export const number =
+  (unit: string, min: number, max: number): Reader<number> =>
+  (value, name) => {
+    if (typeof value === 'number' && value >= min && value <= max) return value;
+    const range = max === Number.MAX_VALUE ? `${min} or more` : `from ${min} to ${max}`;
+    const hint = isString(value) ? ' (convert text with Number())' : '';
+    throw mustBe(name, `a number of ${unit}, ${range}${hint}`, value);
+  };
+
+export const flag: Reader<boolean> = (value, name) => {
+  if (typeof value !== 'boolean') throw mustBe(name, 'true or false', value);
+  return value;
+};
+
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- names the result
+export function callback<F>(value: unknown, name: string): F {
+  if (typeof value !== 'function') throw mustBe(name, 'a function', value);
+  // Nothing more can be known of a function before it is called.
+  return value as F;
+}
+
+type Readers = Record<string, Reader<unknown>>;
+type Read<R extends Readers> = { [Name in keyof R]?: ReturnType<R[Name]> };
+
+/** Reads an object of options. It refuses unknown names, and leaves out what is `undefined`. */
+export function readAll<R extends Readers>(readers: R, value: unknown, name: string, prefix = '') {
+  if (!isFields(value) || Symbol.iterator in value || 'then' in value) {
+    throw mustBe(name, 'a plain object', value);
+  }
+  const names = Object.keys(readers);
+  for (const key in value) {
+    if (!names.includes(key)) {
+      throw badOption(show(prefix + key), `is not an option. Use one of: ${names.join(', ')}`);
+    }
+  }
+  const result: Fields = {};
+  for (const [key, read] of Object.entries(readers)) {
+    if (value[key] !== undefined) result[key] = read(value[key], prefix + key);
+  }
+  // Each field came from the reader of the same name.
+  return result as Read<R>;
+}

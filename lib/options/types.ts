@@ -1,0 +1,95 @@
+import type { JsonWebKey, KeyObject } from 'node:crypto';
+import type { Request as ExpressRequest } from 'express';
+import type { DynamicClaims } from '../claims';
+import type { DynamicAuthError } from '../errors';
+
+type OneOrMore = string | readonly string[];
+
+/** How keys are fetched and how long they are kept. Times are in milliseconds. */
+export interface DynamicJwksOptions {
+  /** How long a fetched set is trusted. Default: 10 minutes. */
+  cacheMaxAge?: number | undefined;
+  /** How much longer it serves while fetches fail. Default: 24 hours. */
+  maxStale?: number | undefined;
+  /** The least time between fetches for unknown keys, and the longest back-off. Default: 10 s. */
+  cooldown?: number | undefined;
+  /** The deadline of one fetch, from connect to last byte. Default: 5 s. */
+  timeout?: number | undefined;
+  /** Used in place of the global `fetch`, for proxies and tests. */
+  fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;
+  /** Told of each failed fetch. */
+  onError?: ((error: DynamicAuthError) => unknown) | undefined;
+}
+
+/** `Req` is the request type of your framework. */
+export interface DynamicStrategyOptions<Req = ExpressRequest> {
+  /** From Dynamic's dashboard. Sandbox and live each have their own. */
+  environmentId: string;
+  /** Your custom hostname at Dynamic, or the client's whole `apiBaseUrl`. Adds an issuer. */
+  customHostname?: OneOrMore | undefined;
+  /** The exact `iss` values to accept, in place of Dynamic's two. Rarely needed. */
+  issuer?: OneOrMore | undefined;
+  /** The origins on which users may have signed in. Default: not checked. */
+  audience?: OneOrMore | undefined;
+  /** Scopes needed on every route, besides `user:basic`. */
+  scope?: OneOrMore | undefined;
+  /** Refuse ID tokens. Default: `false`. */
+  accessTokensOnly?: boolean | undefined;
+  /** Seconds that this server's clock may be off, at most 300. Default: 0. */
+  clockTolerance?: number | undefined;
+  /** Seconds after `iat` at which a token counts as expired. */
+  maxTokenAge?: number | undefined;
+  /** `false` ignores cookies. Default: `DYNAMIC_JWT_TOKEN`. */
+  cookieName?: string | false | undefined;
+  /** More origins that may use the cookie. `'*'` turns the origin check off. */
+  trustedOrigins?: OneOrMore | undefined;
+  /** Replaces the bearer and cookie extractors, and with them the origin check. */
+  jwtFromRequest?: ((req: Req) => string | null | undefined) | undefined;
+  /** The dashboard's key, in place of the JWKS: PEM, base64 of a PEM, JWK, Buffer or KeyObject. */
+  publicKey?: string | Uint8Array | JsonWebKey | KeyObject | undefined;
+  /** HTTPS, or HTTP on loopback. Default: Dynamic's endpoint for the environment. */
+  jwksUri?: string | URL | undefined;
+  jwks?: DynamicJwksOptions | undefined;
+  /** How many good signatures to remember. `0` turns the cache off. Default: 10,000. */
+  cacheSize?: number | undefined;
+  /** Give `verify` the request first. Under `verifyToken` there is none, and it is `undefined`. */
+  passReqToCallback?: boolean | undefined;
+  /** Told of each 401, 403 and 503, for logs and metrics. `req` is absent under `verifyToken`. */
+  onRefusal?: ((error: DynamicAuthError, req: Req | undefined) => unknown) | undefined;
+}
+
+/** Each takes a list, or a string of names separated by spaces. */
+export interface DynamicScopeOptions {
+  /** The token needs all of these. */
+  scope?: OneOrMore | undefined;
+  /** The token needs at least one of these. */
+  anyScope?: OneOrMore | undefined;
+}
+
+/** What `passport.authenticate('dynamic', options)` takes, besides Passport's own options. */
+export interface DynamicRouteOptions extends DynamicScopeOptions {
+  /** With no token, go on without a user. A bad token is still refused. */
+  optional?: boolean | undefined;
+}
+
+/** Ends `verify`: with an error, with a user, or with `false` and a reason. */
+export type DynamicVerifyDone = (error: unknown, user?: unknown, info?: unknown) => void;
+
+type Nobody = false | null | undefined | 0 | '';
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- a `verify` that calls `done`
+type Verdict<User> = User | Nobody | void | PromiseLike<User | Nobody | void>;
+
+/** Declare `claims` alone and return the user, or declare `done` too and call it. */
+export type DynamicVerify<User> = (claims: DynamicClaims, done: DynamicVerifyDone) => Verdict<User>;
+
+export type DynamicVerifyWithRequest<User, Req = ExpressRequest> = (
+  req: Req,
+  claims: DynamicClaims,
+  done: DynamicVerifyDone,
+) => Verdict<User>;
+
+/** The user that `verify` produces. What it hands to `done` cannot be inferred, so is `unknown`. */
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- as above
+export type UserOf<User> = [Awaited<User>] extends [void]
+  ? unknown
+  : Exclude<Awaited<User>, Nobody>;

@@ -1,0 +1,21 @@
+import { type Fields, isFields, isList, isString } from './values';
+
+const isFetchHeaders = (headers: Fields): headers is Fields & Pick<Headers, 'get'> =>
+  typeof headers.get === 'function';
+
+/**
+ * Reads a header, named in lower case, from a Node request, a Fetch `Request`, or the made-up
+ * request of a GraphQL subscription, whose names may have capitals and whose headers may be absent.
+ */
+export function header({ headers }: Fields, name: string): string | undefined {
+  if (!isFields(headers)) return undefined;
+  let value = headers[name];
+  if (isFetchHeaders(headers)) {
+    value = headers.get(name);
+  } else if (value === undefined) {
+    const spelling = Object.keys(headers).find((key) => key.toLowerCase() === name);
+    value = spelling && headers[spelling];
+  }
+  if (isList(value)) return value.filter(isString).join(name === 'cookie' ? '; ' : ', ');
+  return isString(value) ? value : undefined;
+}

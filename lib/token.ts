@@ -1,0 +1,54 @@
+import { DynamicAuthError } from './errors';
+import { type Fields, isFields, isString, parseJson, show } from './values';
+
+const MAX_LENGTH = 64 * 1024;
+const THREE_PARTS = /^[\w-]+\.[\w-]+\.[\w-]+$/;
+
+export const malformed = (problem: string): DynamicAuthError =>
+  new DynamicAuthError(
+    'malformed_token',
+    `The token ${problem}. Send the JWT from Dynamic's SDK whole, without quotes or a prefix.`,
+  );
+
+function decodePart(part: string): Fields | undefined {
+  const value = parseJson(Buffer.from(part, 'base64url').toString());
+  return isFields(value) ? value : undefined;
+}
+
+/** The payload as the sender wrote it, unverified. A new object on each call. */
+export function peekPayload(token: string): Fields | undefined {
+  const start = token.indexOf('.') + 1;
+  return decodePart(token.slice(start, token.indexOf('.', start)));
+}
+
+/** Bounds the work that everything after it does on a token. */
+export function checkSize(token: unknown): asserts token is string {
+  if (!isString(token)) throw malformed(`is ${show(token)}, not a string`);
+  if (token.length > MAX_LENGTH) throw malformed('is over 64 KiB');
+}
+
+/** Checks the form of the whole token, and returns its payload, unverified. */
+export function readPayload(token: string): Fields {
+  if (!THREE_PARTS.test(token)) throw malformed('is not three base64url parts joined by dots');
+  const payload = peekPayload(token);
+  if (!payload) throw malformed('has a payload that is not a JSON object');
+  return payload;
+}
+
+/** Checks the token's header, and returns the id of the key that it names, if any. */
+export function readKeyId(token: string): string | undefined {
+  readPayload(token);
+  const header = decodePart(token.slice(0, token.indexOf('.')));
+  if (!header) throw malformed('has a header that is not a JSON object');
+  const { alg, kid, crit } = header;
+  if (crit !== undefined) throw malformed('has a "crit" header, which Dynamic does not use');
+  if (kid !== undefined && !isString(kid)) throw malformed('has a "kid" that is not a string');
+  if (alg !== 'RS256') {
+    throw new DynamicAuthError(
+      'invalid_signature',
+      `The token's algorithm is ${show(alg)}, and Dynamic signs with RS256 alone. ` +
+        "Send the JWT from Dynamic's SDK.",
+    );
+  }
+  return kid;
+}
