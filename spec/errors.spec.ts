@@ -1,0 +1,55 @@
+import * as api from 'passport-dynamic';
+import { describe, expect, it } from 'vitest';
+
+const { DynamicAuthError } = api;
+
+it('exports only what is documented', () => {
+  expect(Object.keys(api).sort()).toEqual([
+    'DynamicAuthError',
+    'DynamicStrategy',
+    'Strategy',
+    'userFromClaims',
+  ]);
+  expect(api.Strategy).toBe(api.DynamicStrategy);
+});
+
+describe('DynamicAuthError', () => {
+  const invalid = [
+    'malformed_token',
+    'invalid_signature',
+    'unknown_key',
+    'invalid_issuer',
+    'invalid_audience',
+    'token_expired',
+    'token_not_yet_valid',
+    'id_token_refused',
+    'conflicting_tokens',
+    'authentication_incomplete',
+    'user_refused',
+  ];
+
+  it.each([
+    ...invalid.map((code) => [code, 401, true, 'invalid_token']),
+    ['insufficient_scope', 403, true, 'insufficient_scope'],
+    ['untrusted_origin', 403, true, 'invalid_request'],
+    ['keys_unavailable', 503, false, 'temporarily_unavailable'],
+  ])('%s is a %i, with a challenge of fixed text', (code, status, expose, oauthError) => {
+    const error = new DynamicAuthError(code, 'any "text"\r\n');
+    expect(error).toBeInstanceOf(Error);
+    expect(error).toMatchObject({
+      name: 'DynamicAuthError',
+      code,
+      status,
+      statusCode: status,
+      expose,
+      challenge: `Bearer error="${oauthError}", error_description="${code}"`,
+    });
+  });
+
+  it('has no error in the challenge for a missing token', () => {
+    expect(new DynamicAuthError('missing_token', '')).toMatchObject({
+      status: 401,
+      challenge: 'Bearer realm="dynamic"',
+    });
+  });
+});

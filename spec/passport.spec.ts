@@ -1,0 +1,177 @@
+import express from 'express';
+import session from 'express-session';
+import passport07 from 'passport';
+import passport06 from 'passport06';
+import { describe, expect, it, vi } from 'vitest';
+import { asBearer, call, serve } from './support/http';
+import { actionsOf, bearer, key, nextTurn, strategyWith } from './support/strategy';
+
+const token = key.token();
+const me = (req, res) => res.json({ id: req.user?.id });
+
+/** Lets in whoever sends an x-other header. */
+const other = {
+  name: 'other',
+  authenticate(req) {
+    if (req.headers['x-other']) this.success({ id: 'other' });
+    else this.fail(401);
+  },
+};
+
+describe.each([
+  ['0.7', passport07],
+  ['0.6', passport06],
+])('under passport %s', (_, { Passport }) => {
+  function setUp(strategy = strategyWith()) {
+    const passport = new Passport().use(strategy).use(other);
+    passport.serializeUser((user, done) => done(null, user.id));
+    return { passport, app: express() };
+  }
+
+  describe('sessions', () => {
+    const sessions = () => session({ secret: 'spec', resave: false, saveUninitialized: false });
+
+    it.each([undefined, Object.freeze({}), { session: false }])(
+      'are not needed with %j',
+      async (options) => {
+        const { passport, app } = setUp();
+        const url = await serve(app.get('/', passport.authenticate('dynamic', options), me));
+        expect(await call(url, asBearer(token))).toMatchObject({
+          status: 200,
+          body: { id: 'user-1' },
+        });
+      },
+    );
+
+    it.each([
+      [{}, false],
+      [{ session: 'false' }, false],
+      [{ session: true }, true],
+    ])('with %j, one is made: %s', async (options, made) => {
+      const { passport, app } = setUp();
+      const url = await serve(
+        app.get('/', sessions(), passport.authenticate('dynamic', options), me),
+      );
+      const { status, setCookie } = await call(url, asBearer(token));
+      expect([status, setCookie !== null]).toEqual([200, made]);
+    });
+
+    it('stay the default of other strategies in the chain', async () => {
+      const { passport, app } = setUp();
+      const options = {};
+      const url = await serve(
+        app.get('/', sessions(), passport.authenticate(['dynamic', 'other'], options), me),
+      );
+      expect((await call(url, asBearer(token))).setCookie).toBeNull();
+      expect((await call(url, { 'x-other': '1' })).setCookie).toContain('connect.sid');
+      expect(options).toEqual({});
+    });
+
+    it('stay the default of a later guard with the same options', async () => {
+      const { passport, app } = setUp();
+      const options = {};
+      const guards = ['dynamic', 'other'].map((name) => passport.authenticate(name, options));
+      const url = await serve(app.get('/', sessions(), guards, me));
+      expect((await call(url, { ...asBearer(token), 'x-other': '1' })).setCookie).toContain(
+        'connect.sid',
+      );
+    });
+
+    it("can be made by the app's own call to logIn", async () => {
+      const { passport, app } = setUp();
+      app.get('/', sessions(), (req, res, next) => {
+        passport.authenticate('dynamic', (_, user) => req.logIn(user, () => me(req, res)))(
+          req,
+          res,
+          next,
+        );
+      });
+      expect((await call(await serve(app), asBearer(token))).setCookie).toContain('connect.sid');
+    });
+  });
+
+  it('keeps overlapping requests apart when given the instance', async () => {
+    const waiting = [];
+    const strategy = strategyWith({}, (claims, done) => {
+      waiting.push(() => done(null, { id: claims.sub }));
+      if (waiting.length === 3) waiting.forEach((finish) => finish());
+    });
+    const { passport, app } = setUp();
+    const url = await serve(app.get('/', passport.authenticate(strategy), me));
+    const replies = await Promise.all(
+      [...'abc'].map((sub) => call(url, asBearer(key.token({ sub })))),
+    );
+    expect(replies.map(({ body }) => body.id)).toEqual([...'abc']);
+  });
+
+  it('gives a custom callback the refusal as info', async () => {
+    const { passport, app } = setUp();
+    app.get('/', (req, res, next) => {
+      const callback = (error, user, info, status) => res.json([error, user, info.code, status]);
+      passport.authenticate('dynamic', { scope: 'admin' }, callback)(req, res, next);
+    });
+    const { body } = await call(await serve(app), asBearer(token));
+    expect(body).toEqual([null, false, 'insufficient_scope', 403]);
+  });
+
+  it("sends a callback's throw to Express once, with or without a wait for keys", async () => {
+    const { passport, app } = setUp();
+    const callback = vi.fn(() => JSON.parse('{'));
+    app.get('/', passport.authenticate('dynamic', callback));
+    app.use((error, req, res, next) =>
+      res.headersSent ? next(error) : res.status(418).send(error.name),
+    );
+    const url = await serve(app);
+    for (const calls of [1, 2]) {
+      expect(await call(url, asBearer(token))).toMatchObject({ status: 418, body: 'SyntaxError' });
+      expect(callback).toHaveBeenCalledTimes(calls);
+    }
+  });
+
+  it('sends each distinct challenge of a chain', async () => {
+    const { passport, app } = setUp();
+    passport.use('sandbox', strategyWith({ environmentId: 'sandbox' }));
+    const url = await serve(app.get('/', passport.authenticate(['dynamic', 'sandbox']), me));
+    expect((await call(url)).challenge).toBe('Bearer realm="dynamic"');
+    expect((await call(url, asBearer(key.token({ exp: 1 })))).challenge).toMatch(
+      /token_expired.*invalid_issuer/,
+    );
+  });
+});
+
+it.each([
+  ['an error', new Error('bug'), new Error('bug')],
+  ['anything else', undefined, 'A Passport callback threw.'],
+])('warns of %s that a callback throws late, outside Express', async (_, thrown, warning) => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const actions = {
+    success: vi.fn().mockImplementation(() => {
+      throw thrown;
+    }),
+    error: vi.fn(),
+  };
+  Object.assign(Object.create(strategyWith()), actions).authenticate(bearer(token));
+  await vi.waitFor(() => expect(warn).toHaveBeenCalledExactlyOnceWith(warning));
+  await nextTurn();
+  expect(actions.error).not.toHaveBeenCalled();
+});
+
+it('leaves req.logIn as it found it', async () => {
+  const logIn = () => {};
+  const request = { ...bearer(token), logIn };
+  await actionsOf(strategyWith(), request);
+  expect(request.logIn).toBe(logIn);
+
+  const bare = bearer(token);
+  await actionsOf(strategyWith(), bare);
+  expect(bare).not.toHaveProperty('logIn');
+});
+
+it.each([null, {}, { headersSent: true, setHeader: () => JSON.parse('{') }])(
+  'refuses without a challenge where req.res is %j',
+  async (res) => {
+    expect(await actionsOf(strategyWith(), { res })).toMatchObject([
+      ['fail', { code: 'missing_token' }, 401],
+    ]);
+  },
+);

@@ -1,0 +1,61 @@
+import { DynamicStrategy } from 'passport-dynamic';
+import { vi } from 'vitest';
+import { createKey, ENV } from './tokens';
+
+export const key = createKey('key-1');
+
+/** A strategy that finds `key` in a JWKS, with no network. */
+export const strategyWith = (options = {}, verify = undefined) =>
+  new DynamicStrategy(
+    {
+      environmentId: ENV,
+      jwks: { fetch: async () => Response.json({ keys: [key.jwk] }) },
+      ...options,
+    },
+    verify,
+  );
+
+export const bearer = (token) => ({ method: 'GET', headers: { authorization: `Bearer ${token}` } });
+export const cookie = (token, method = 'GET', headers = {}) => ({
+  method,
+  headers: { cookie: `DYNAMIC_JWT_TOKEN=${token}`, ...headers },
+});
+
+/** `'ok'`, or the code with which the promise rejects. */
+export const codeOf = (promise) =>
+  promise.then(
+    () => 'ok',
+    (error) => error.code ?? Promise.reject(error),
+  );
+
+export const errorOf = (promise) =>
+  promise.then(
+    () => Promise.reject(new Error('Expected a rejection.')),
+    (error) => error,
+  );
+
+export const nextTurn = () => new Promise((resolve) => setImmediate(resolve));
+
+/** Calls a strategy as Passport does, and resolves to every action that it took. */
+export async function actionsOf(strategy, req, options = {}) {
+  const actions = [];
+  await new Promise<void>((resolve) => {
+    const copy = Object.create(strategy);
+    for (const name of ['success', 'fail', 'pass', 'error']) {
+      copy[name] = (...args) => {
+        actions.push([name, ...args]);
+        resolve();
+      };
+    }
+    copy.authenticate(req, options);
+  });
+  await nextTurn();
+  return actions;
+}
+
+/** Stops both clocks. Timers and I/O stay real. */
+export function freezeClock() {
+  vi.useFakeTimers({ toFake: ['Date', 'performance'], now: new Date('2030-01-01T00:00:00Z') });
+}
+
+export const advance = (milliseconds) => vi.advanceTimersByTime(milliseconds);

@@ -1,0 +1,24 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const source = (path: string) => fileURLToPath(new URL(`lib/${path}`, import.meta.url));
+
+export default defineConfig({
+  resolve: {
+    // Specs and examples import the package by name, and get its source.
+    alias: [
+      { find: /^passport-dynamic$/, replacement: source('index.ts') },
+      { find: /^passport-dynamic\/testing$/, replacement: source('testing/index.ts') },
+    ],
+  },
+  test: {
+    include: ['spec/**/*.spec.ts'],
+    exclude: ['spec/system/**'],
+    setupFiles: ['spec/support/setup.ts'],
+    testTimeout: 30_000,
+    restoreMocks: true,
+    unstubGlobals: true,
+    unstubEnvs: true,
+    coverage: { include: ['lib/**'], reporter: ['text'], thresholds: { branches: 95 } },
+  },
+});
