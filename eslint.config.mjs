@@ -20,7 +20,7 @@ export default defineConfig(
   },
   {
     // Specs have no annotations, but a forgotten await would leave an assertion unchecked.
-    files: ['spec/**/*.{ts,mts}', '*.mts'],
+    files: ['spec/**/*.{ts,mts}'],
     extends: [tseslint.configs.recommended],
   },
   {

@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-const source = (path: string) => fileURLToPath(new URL(`lib/${path}`, import.meta.url));
+const source = (path) => fileURLToPath(new URL(`lib/${path}`, import.meta.url));
 
 export default defineConfig({
   resolve: {

@@ -1,0 +1,35 @@
+import { expect, it } from 'vitest';
+import { asBearer, call, serve } from '../support/http';
+import { DEMO_READY, startDemo } from '../support/process';
+import { key } from '../support/strategy';
+
+it('prints its tour, then stays up', async () => {
+  const { 1: url, input: output } = await startDemo().printed(DEMO_READY);
+  expect(output.replace(/ +/g, ' ').split('\n').slice(0, 6)).toEqual([
+    'GET /api/me bearer 200 user@example.com',
+    'GET /api/me cookie 200 user@example.com',
+    'GET /api/me no token 401 missing_token',
+    'GET /api/me MFA pending 401 authentication_incomplete',
+    'GET /api/me expired 401 token_expired',
+    'GET /api/admin missing scope 403 insufficient_scope',
+  ]);
+  expect((await call(url)).body).toContain('<h1>passport-dynamic</h1>');
+});
+
+it('guards a real environment, with no stand-in sign-in', async () => {
+  const [, url] = await startDemo({ DYNAMIC_ENVIRONMENT_ID: 'real-one' }).printed(DEMO_READY);
+  expect((await call(`${url}/sign-in/admin`, {}, 'POST')).status).toBe(404);
+  expect((await call(`${url}/api/me`)).body.code).toBe('missing_token');
+  // A token of another environment is refused without a fetch.
+  const { body } = await call(`${url}/api/me`, asBearer(key.token()));
+  expect(body.message).toContain('but environmentId is "real-one"');
+});
+
+it('says so when its port is taken, or is no port', async () => {
+  const { port } = new URL(await serve(() => {}));
+  expect(await startDemo({ PORT: port }).ended).toEqual({
+    code: 1,
+    output: expect.stringContaining(`Port ${port} is already in use.`),
+  });
+  expect((await startDemo({ PORT: 'http' }).ended).output).toContain('PORT must be a number');
+});

@@ -1,0 +1,35 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { onTestFinished } from 'vitest';
+
+/** Starts a program, and stops it when the test ends. */
+export function start(command, args, env = {}) {
+  const child = spawn(command, args, { env: { ...process.env, ...env } });
+  let output = '';
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
+  const ended = once(child, 'close').then(([code]) => ({ code, output }));
+  onTestFinished(async () => {
+    child.kill('SIGKILL');
+    await ended;
+  });
+
+  /** Resolves to the match once the program has printed `pattern`. */
+  const printed = (pattern) =>
+    new Promise<RegExpExecArray>((resolve, reject) => {
+      const look = () => pattern.test(output) && resolve(pattern.exec(output));
+      child.stdout.on('data', look);
+      look();
+      ended.then(() => reject(new Error(`${command} ended early:\n${output}`)), reject);
+    });
+
+  return { child, ended, printed };
+}
+
+/** Runs TypeScript against the built package. */
+export const startScript = (path, env = {}) =>
+  start(process.execPath, ['--import', 'tsx', path], env);
+
+export const startDemo = (env = {}) =>
+  startScript('docs/examples/demo/main.ts', { PORT: '0', DYNAMIC_ENVIRONMENT_ID: '', ...env });
+
+export const DEMO_READY = /Open (\S+) to try it/;
