@@ -11,7 +11,8 @@ export function header({ headers }: Fields, name: string): string | undefined {
   if (!isFields(headers)) return undefined;
   let value = headers[name];
   if (isFetchHeaders(headers)) {
-    value = headers.get(name);
+    // get() throws on the name of an HTTP/2 pseudo-header.
+    value = name.startsWith(':') ? undefined : headers.get(name);
   } else if (value === undefined) {
     const spelling = Object.keys(headers).find((key) => key.toLowerCase() === name);
     value = spelling && headers[spelling];
