@@ -4,6 +4,9 @@ import { header } from './request';
 import { peekPayload } from './token';
 import { type Fields, isTime, isUnset } from './values';
 
+/** In characters. Nothing shorter is parsed, so that hundreds of tiny junk cookies cost little. */
+const SHORTEST_SIGNATURE = 342;
+
 export function bearerToken(request: Fields): string | undefined {
   const value = header(request, 'authorization')?.trim() ?? '';
   if (!/^bearer\s/i.test(value)) return undefined;
@@ -31,6 +34,7 @@ export function cookieToken(request: Fields, name: string, rules: ClaimRules): s
 function chooseCookie(tokens: string[], name: string, rules: ClaimRules): string | undefined {
   const now = Date.now() / 1000;
   const ours = tokens
+    .filter((token) => token.length > SHORTEST_SIGNATURE)
     .flatMap((token) => {
       const claims = peekPayload(token);
       if (!claims || !isOurs(claims, rules)) return [];

@@ -1,7 +1,7 @@
 import { ExtractJwt } from 'passport-jwt';
 import { describe, expect, it } from 'vitest';
 import { codeOf, cookie, errorOf, key, strategyWith } from './support/strategy';
-import { createKey, FOREIGN, now } from './support/tokens';
+import { claims, createKey, encode, FOREIGN, now } from './support/tokens';
 
 const one = key.token({ sub: 'one' });
 const two = key.token({ sub: 'two' });
@@ -113,7 +113,12 @@ describe('several cookies of the name', () => {
       session('wanted', { iat: old }),
       session('x', { ...FOREIGN, sub: 'x' }),
     ],
-    ['a token over junk', session('wanted'), 'junk'],
+    ['a token over junk', session('wanted'), 'junk'.repeat(100)],
+    [
+      'a token over one too short to be signed',
+      session('wanted'),
+      `a.${encode(claims({ sub: 'x' }))}.`.padEnd(342, 'a'),
+    ],
     [
       "a live one over another user's expired one",
       session('wanted'),

@@ -1,0 +1,25 @@
+// The server under test, in a process of its own so that the heap is its alone.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import express from 'express';
+import passport from 'passport';
+import { DynamicStrategy } from 'passport-dynamic';
+
+// A verify that takes a varying number of turns makes requests overtake each other.
+const strategy = new DynamicStrategy(JSON.parse(process.argv[2]), async ({ sub }) => {
+  while (Math.random() < 0.5) await nextTurn();
+  return { sub };
+});
+passport.use(strategy);
+
+const whoAmI = (req, res) => res.end(req.user.sub);
+const server = express()
+  .set('env', 'test')
+  .get('/named', passport.authenticate('dynamic'), whoAmI)
+  .get('/instance', passport.authenticate(strategy), whoAmI)
+  .listen(0, '127.0.0.1', () => process.send(server.address().port));
+
+process.on('message', () => {
+  globalThis.gc();
+  process.send(process.memoryUsage().heapUsed / 1e6);
+});
+process.on('disconnect', () => process.exit());
