@@ -19,6 +19,15 @@ export default defineConfig(
     },
   },
   {
+    // The idioms of Express and NestJS.
+    files: ['docs/**/*.ts'],
+    rules: {
+      '@typescript-eslint/no-confusing-void-expression': 'off',
+      '@typescript-eslint/no-extraneous-class': 'off',
+      '@typescript-eslint/no-namespace': ['error', { allowDeclarations: true }],
+    },
+  },
+  {
     // Specs have no annotations, but a forgotten await would leave an assertion unchecked.
     files: ['spec/**/*.{ts,mts}'],
     extends: [tseslint.configs.recommended],

@@ -15,6 +15,7 @@ export default defineConfig({
     include: ['spec/**/*.spec.ts'],
     exclude: ['spec/system/**'],
     setupFiles: ['spec/support/setup.ts'],
+    maxWorkers: '100%',
     testTimeout: 30_000,
     restoreMocks: true,
     unstubGlobals: true,

@@ -4,7 +4,12 @@ import type { DynamicRouteOptions } from './options/types';
 
 export type { DynamicClaims } from './claims';
 export { DynamicAuthError, type DynamicAuthErrorCode } from './errors';
-export type { DynamicRouteOptions, DynamicStrategyOptions } from './options/types';
+export type {
+  DynamicRouteOptions,
+  DynamicScopeOptions,
+  DynamicStrategyOptions,
+  DynamicStrategyOptionsWithRequest,
+} from './options/types';
 export { DynamicStrategy, DynamicStrategy as Strategy } from './strategy';
 export { type DynamicUser, userFromClaims } from './user';
 

@@ -7,6 +7,7 @@ import { readCallOptions, readRouteOptions } from './options/route';
 import type {
   DynamicScopeOptions,
   DynamicStrategyOptions,
+  DynamicStrategyOptionsWithRequest,
   DynamicVerify,
   DynamicVerifyWithRequest,
   UserOf,
@@ -43,15 +44,11 @@ export class DynamicStrategy<
   private readonly [INNER]: Inner;
 
   /** @throws TypeError for a bad or unknown option. */
+  constructor(options: DynamicStrategyOptions<Req>, verify?: DynamicVerify<User>);
   constructor(
-    options: DynamicStrategyOptions<Req> & { passReqToCallback?: false | undefined },
-    verify?: DynamicVerify<User>,
-  );
-  constructor(
-    options: DynamicStrategyOptions<Req> & { passReqToCallback: true },
+    options: DynamicStrategyOptionsWithRequest<Req>,
     verify?: DynamicVerifyWithRequest<User, Req>,
   );
-  constructor(options: DynamicStrategyOptions<Req>);
   constructor(options: unknown, verify?: unknown) {
     const checks = new Checks(readConfig(options, verify));
     super(

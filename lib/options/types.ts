@@ -5,6 +5,9 @@ import type { DynamicAuthError } from '../errors';
 
 type OneOrMore = string | readonly string[];
 
+/** Typed as a method, so that it may name its own request type where NestJS has erased `Req`. */
+type Hook<Args extends unknown[], Result> = { call(...args: Args): Result }['call'];
+
 /** How keys are fetched and how long they are kept. Times are in milliseconds. */
 export interface DynamicJwksOptions {
   /** How long a fetched set is trusted. Default: 10 minutes. */
@@ -44,7 +47,7 @@ export interface DynamicStrategyOptions<Req = ExpressRequest> {
   /** More origins that may use the cookie. `'*'` turns the origin check off. */
   trustedOrigins?: OneOrMore | undefined;
   /** Replaces the bearer and cookie extractors, and with them the origin check. */
-  jwtFromRequest?: ((req: Req) => string | null | undefined) | undefined;
+  jwtFromRequest?: Hook<[req: Req], string | null | undefined> | undefined;
   /** The dashboard's key, in place of the JWKS: PEM, base64 of a PEM, JWK, Buffer or KeyObject. */
   publicKey?: string | Uint8Array | JsonWebKey | KeyObject | undefined;
   /** HTTPS, or HTTP on loopback. Default: Dynamic's endpoint for the environment. */
@@ -52,10 +55,18 @@ export interface DynamicStrategyOptions<Req = ExpressRequest> {
   jwks?: DynamicJwksOptions | undefined;
   /** How many good signatures to remember. `0` turns the cache off. Default: 10,000. */
   cacheSize?: number | undefined;
-  /** Give `verify` the request first. Under `verifyToken` there is none, and it is `undefined`. */
-  passReqToCallback?: boolean | undefined;
+  /** For `true`, see `DynamicStrategyOptionsWithRequest`. */
+  passReqToCallback?: false | undefined;
   /** Told of each 401, 403 and 503, for logs and metrics. `req` is absent under `verifyToken`. */
-  onRefusal?: ((error: DynamicAuthError, req: Req | undefined) => unknown) | undefined;
+  onRefusal?: Hook<[error: DynamicAuthError, req: Req | undefined], unknown> | undefined;
+}
+
+export interface DynamicStrategyOptionsWithRequest<Req = ExpressRequest> extends Omit<
+  DynamicStrategyOptions<Req>,
+  'passReqToCallback'
+> {
+  /** Give `verify` the request first. Under `verifyToken` there is none, and it is `undefined`. */
+  passReqToCallback: true;
 }
 
 /** Each takes a list, or a string of names separated by spaces. */
@@ -68,6 +79,8 @@ export interface DynamicScopeOptions {
 
 /** What `passport.authenticate('dynamic', options)` takes, besides Passport's own options. */
 export interface DynamicRouteOptions extends DynamicScopeOptions {
+  /** The token needs all of these. Typed as in Passport's own options. */
+  scope?: string | string[];
   /** With no token, go on without a user. A bad token is still refused. */
   optional?: boolean | undefined;
 }

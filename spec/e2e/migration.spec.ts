@@ -1,0 +1,87 @@
+// What docs/migrating.md says, shown against the official package and plain passport-jwt.
+import { DynamicStrategy as Official } from '@dynamic-labs/passport-dynamic';
+import express from 'express';
+import { Passport } from 'passport';
+import { DynamicStrategy } from 'passport-dynamic';
+import { ExtractJwt, Strategy as JwtStrategy } from 'passport-jwt';
+import { expect, it } from 'vitest';
+import { asBearer, asCookie, call, serve } from '../support/http';
+import { key } from '../support/strategy';
+import { ENV, FOREIGN, now } from '../support/tokens';
+
+// The official README has a PKCS#1 key with a one-line body, and these route options.
+const pem = key.publicKey.export({ type: 'pkcs1', format: 'pem' });
+const publicKey = pem.replace(/(?<!-)\n(?!-)/g, '');
+const route = { session: false, failWithError: true };
+const byId = (payload, done) => done(null, { id: payload.sub });
+
+async function guardedBy(strategy) {
+  const passport = new Passport().use('dynamicStrategy', strategy);
+  const app = express().get('/', passport.authenticate('dynamicStrategy', route), (req, res) =>
+    res.json(req.user),
+  );
+  const url = await serve(app);
+  return (headers) => call(url, headers);
+}
+const official = (verify = byId) => guardedBy(new Official({ publicKey }, verify));
+const plain = () =>
+  guardedBy(
+    new JwtStrategy(
+      { secretOrKey: publicKey, jwtFromRequest: ExtractJwt.fromAuthHeaderAsBearerToken() },
+      byId,
+    ),
+  );
+const ours = (verify = byId) =>
+  guardedBy(new DynamicStrategy({ environmentId: ENV, publicKey }, verify));
+
+it('needs environmentId, and has another name', () => {
+  expect(() => new DynamicStrategy({ publicKey }, byId)).toThrow('environmentId must be');
+  expect(new Official({ publicKey }, byId).name).toBe('dynamicStrategy');
+});
+
+it('takes the same key, verify and route options', async () => {
+  for (const send of [await official(), await ours()]) {
+    expect((await send(asBearer(key.token()))).body).toEqual({ id: 'user-1' });
+    expect((await send({})).status).toBe(401);
+  }
+});
+
+it.each([
+  ['authentication_incomplete', { scope: 'requiresAdditionalAuth' }, {}],
+  ['authentication_incomplete', { scope: 'user:basic userDataForm' }, {}],
+  ['authentication_incomplete', { scope: 'user:basic device:register' }, {}],
+  ['authentication_incomplete', { scope: 'wallet:export' }, {}],
+  ['authentication_incomplete', { scope: undefined }, {}],
+  ['invalid_issuer', { iss: `auth.example.io/${ENV}` }, {}],
+  ['invalid_issuer', FOREIGN, {}],
+  ['invalid_issuer', { environment_id: undefined }, {}],
+  ['token_not_yet_valid', { iat: now() + 3600 }, {}],
+  ['malformed_token', { exp: undefined }, {}],
+  ['malformed_token', { sub: undefined }, {}],
+  ['malformed_token', { aud: 5 }, {}],
+  ['malformed_token', {}, { crit: ['x'] }],
+])('refuses as %s a token that both let in (%#)', async (code, claims, header) => {
+  const headers = asBearer(key.token(claims, header));
+  for (const send of [await official(), await plain()])
+    expect((await send(headers)).status).toBe(200);
+  expect(await (await ours())(headers)).toMatchObject({
+    status: 401,
+    challenge: expect.stringContaining(code),
+  });
+});
+
+it.each([
+  ['another scheme', official, 200, 401, async () => ({ authorization: `Token ${key.token()}` })],
+  ['the cookie', official, 401, 200, async () => asCookie(key.token())],
+  ['RS512', plain, 200, 401, async () => asBearer(await key.jose({}, { alg: 'RS512' }))],
+])('differs on %s', async (_, theirs, before, after, headers) => {
+  expect((await (await theirs())(await headers())).status).toBe(before);
+  expect((await (await ours())(await headers())).status).toBe(after);
+});
+
+it('cannot mend a verify that reads a scopes claim, which tokens do not have', async () => {
+  const verify = (payload, done) => done(null, !payload.scopes.includes('requiresAdditionalAuth'));
+  for (const send of [await official(verify), await ours(verify)]) {
+    expect((await send(asBearer(key.token()))).status).toBe(500);
+  }
+});

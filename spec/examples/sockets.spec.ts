@@ -1,0 +1,100 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { DynamicStrategy } from 'passport-dynamic';
+import { io } from 'socket.io-client';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { WebSocket } from 'ws';
+import { onExpiry } from '../../docs/examples/on-expiry';
+import { attachSocketIo } from '../../docs/examples/socket-io';
+import { acceptWebSockets } from '../../docs/examples/ws';
+import { asCookie, CARRIERS, serve } from '../support/http';
+import { expired, issuer, member, outage } from '../support/issuer';
+import { freezeClock } from '../support/strategy';
+
+const crossSite = { ...asCookie(member), origin: 'https://evil.example' };
+
+async function start(attach, options = issuer.options) {
+  const server = createServer();
+  attach(server, new DynamicStrategy(options));
+  return serve(server);
+}
+
+/** The clock stands still until `expire` is called, however slowly the socket connects. */
+function shortLived() {
+  freezeClock();
+  const token = issuer.accessToken({ sub: 'member', exp: Date.now() / 1000 + 0.02 });
+  return { token, expire: () => vi.advanceTimersByTime(21) };
+}
+
+describe('ws', () => {
+  const connect = async (headers, options = undefined) =>
+    new WebSocket((await start(acceptWebSockets, options)).replace('http', 'ws'), { headers });
+
+  it.each(CARRIERS)('takes a %s token, and closes when it expires', async (_, carry) => {
+    const { token, expire } = shortLived();
+    const socket = await connect(carry(token));
+    expect(String((await once(socket, 'message'))[0])).toBe('{"id":"member"}');
+    expire();
+    expect((await once(socket, 'close')).map(String)).toEqual(['1008', 'token_expired']);
+  });
+
+  it.each([
+    [401, 'realm', {}, undefined],
+    [401, 'token_expired', asCookie(expired), undefined],
+    [403, 'untrusted_origin', crossSite, undefined],
+    [503, 'keys_unavailable', asCookie(member), outage],
+  ])('refuses a handshake with %i and %s', async (status, challenge, headers, options) => {
+    const [, response] = await once(await connect(headers, options), 'unexpected-response');
+    expect(response.statusCode).toBe(status);
+    expect(response.headers['www-authenticate']).toContain(challenge);
+  });
+});
+
+describe('socket.io', () => {
+  async function connect(options) {
+    const socket = io(await start(attachSocketIo), {
+      transports: ['websocket'],
+      reconnection: false,
+      ...options,
+    });
+    onTestFinished(() => void socket.close());
+    return (event) => new Promise((resolve) => socket.once(event, resolve));
+  }
+
+  it.each([
+    ['auth.token', (token) => ({ auth: { token } })],
+    ...CARRIERS.map(([name, carry]) => [
+      name,
+      (token) => ({ auth: { token: null }, extraHeaders: carry(token) }),
+    ]),
+  ])('takes a token by %s, and disconnects when it expires', async (_, send) => {
+    const { token, expire } = shortLived();
+    const next = await connect(send(token));
+    expect(await next('welcome')).toEqual({ id: 'member' });
+    expire();
+    expect(await next('disconnect')).toBe('io server disconnect');
+  });
+
+  it.each([
+    ['missing_token', {}],
+    ['token_expired', { auth: { token: expired } }],
+    ['malformed_token', { auth: { token: { not: 'text' } } }],
+    ['untrusted_origin', { extraHeaders: crossSite }],
+    ['xhr poll error', { extraHeaders: crossSite, transports: ['polling'] }],
+  ])('refuses with %s', async (message, options) => {
+    expect(await (await connect(options))('connect_error')).toMatchObject({ message });
+  });
+});
+
+it('waits out a token of 30 days, unless cancelled', () => {
+  vi.useFakeTimers();
+  const days = 30 * 86_400_000;
+  const user = { expiresAt: new Date(Date.now() + days) };
+  const expire = vi.fn();
+  onExpiry(user, expire);
+  onExpiry(user, expire)();
+  vi.advanceTimersByTime(days - 1);
+  expect(expire).not.toHaveBeenCalled();
+  vi.advanceTimersByTime(1);
+  expect(expire).toHaveBeenCalledOnce();
+});
