@@ -1,4 +1,5 @@
 import { asError, DynamicAuthError } from './errors';
+import type { Signer } from './keys/source';
 import type { Route } from './options/route';
 import type { Fields } from './values';
 
@@ -11,6 +12,8 @@ export type Outcome =
 /** One request's state, on its way to exactly one outcome. */
 export class Attempt {
   fromCookie = false;
+  /** What the signature cache will remember, if passport-jwt finds that the signature holds. */
+  pending: { readonly digest: string; readonly signer: Signer } | undefined;
   private outcome: Outcome | undefined;
   private deliver: ((outcome: Outcome) => void) | undefined;
 

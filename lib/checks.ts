@@ -3,21 +3,24 @@ import type { Attempt } from './attempt';
 import { audiencesOf, checkClaims, checkIssuer, isOurs, whyForeign } from './claims';
 import { DynamicAuthError } from './errors';
 import { bearerToken, cookieToken } from './extractors';
-import { type KeySource, staticKey } from './keys/source';
+import { type KeySource, type Signer, staticKey } from './keys/source';
 import { KeyStore } from './keys/store';
 import type { Config } from './options/config';
 import { checkOrigin } from './origin';
 import { checkScopes } from './scopes';
-import { checkSize, readKeyId, readPayload } from './token';
+import { createSignatureCache, digestOf, type SignatureCache } from './signature-cache';
+import { checkSize, readKeyId, readPayload, readSignedPayload } from './token';
 import { type Fields, isString, isUnset } from './values';
 import { resolveUser } from './verify';
 
 /** The steps that passport-jwt calls, in its order. Each throws its refusal. */
 export class Checks {
   readonly keys: KeySource;
+  private readonly signatures: SignatureCache | undefined;
 
   constructor(readonly config: Config) {
     this.keys = config.publicKey ? staticKey(config.publicKey) : new KeyStore(config.jwks);
+    this.signatures = createSignatureCache(config.cacheSize);
   }
 
   /** 1. The extractor. */
@@ -32,19 +35,28 @@ export class Checks {
 
   /** 2. The secret provider. Given the key, passport-jwt checks the signature. */
   provideKey(attempt: Attempt, token: string, done: (error: null, key: KeyObject) => void): void {
+    const digest = this.signatures && digestOf(token);
+    const known = digest && this.signatures?.get(digest);
+    if (known && this.keys.held(known.kid) === known) {
+      this.admit(attempt, readSignedPayload(token));
+      return;
+    }
+
     const kid = readKeyId(token);
+    const checkWith = (signer: Signer) => {
+      attempt.pending = digest ? { digest, signer } : undefined;
+      done(null, signer.key);
+    };
     const signer = this.keys.held(kid);
     if (signer) {
-      done(null, signer.key);
+      checkWith(signer);
       return;
     }
     // A token from elsewhere is not worth a fetch, and deserves a better message.
     checkIssuer(readPayload(token), this.config);
     this.keys
       .obtain(kid)
-      .then(({ key }) => {
-        done(null, key);
-      })
+      .then(checkWith)
       .catch((error: unknown) => {
         attempt.stop(error);
       });
@@ -52,6 +64,7 @@ export class Checks {
 
   /** 3. The verify callback, once the signature holds. */
   admit(attempt: Attempt, claims: Fields): void {
+    if (attempt.pending) this.signatures?.set(attempt.pending.digest, attempt.pending.signer);
     const { config } = this;
     checkClaims(claims, config);
     if (attempt.request && attempt.fromCookie && config.trustedOrigins !== '*') {

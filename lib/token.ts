@@ -30,6 +30,11 @@ export function checkSize(token: unknown): asserts token is string {
 /** Checks the form of the whole token, and returns its payload, unverified. */
 export function readPayload(token: string): Fields {
   if (!THREE_PARTS.test(token)) throw malformed('is not three base64url parts joined by dots');
+  return readSignedPayload(token);
+}
+
+/** The payload of a token whose form is known to be right. */
+export function readSignedPayload(token: string): Fields {
   const payload = peekPayload(token);
   if (!payload) throw malformed('has a payload that is not a JSON object');
   return payload;

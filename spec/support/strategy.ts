@@ -55,6 +55,7 @@ export async function actionsOf(strategy, req, options = {}) {
 
 /** Stops both clocks. Timers and I/O stay real. */
 export function freezeClock() {
+  vi.useRealTimers();
   vi.useFakeTimers({ toFake: ['Date', 'performance'], now: new Date('2030-01-01T00:00:00Z') });
 }
 
