@@ -12,8 +12,8 @@ export type Outcome =
 /** One request's state, on its way to exactly one outcome. */
 export class Attempt {
   fromCookie = false;
-  /** What the signature cache will remember, if passport-jwt finds that the signature holds. */
-  pending: { readonly digest: string; readonly signer: Signer } | undefined;
+  /** The signature that passport-jwt is checking. */
+  pending: { token: string; digest: string | undefined; signer: Signer } | undefined;
   private outcome: Outcome | undefined;
   private deliver: ((outcome: Outcome) => void) | undefined;
 

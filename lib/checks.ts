@@ -9,14 +9,21 @@ import type { Config } from './options/config';
 import { checkOrigin } from './origin';
 import { checkScopes } from './scopes';
 import { createSignatureCache, digestOf, type SignatureCache } from './signature-cache';
-import { checkSize, readKeyId, readPayload, readSignedPayload } from './token';
-import { type Fields, isString, isUnset } from './values';
+import {
+  checkSize,
+  createKeyIdReader,
+  hasOneSpelling,
+  readPayload,
+  readSignedPayload,
+} from './token';
+import { type Fields, isFields, isString, isUnset } from './values';
 import { resolveUser } from './verify';
 
 /** The steps that passport-jwt calls, in its order. Each throws its refusal. */
 export class Checks {
   readonly keys: KeySource;
   private readonly signatures: SignatureCache | undefined;
+  private readonly readKeyId = createKeyIdReader();
 
   constructor(readonly config: Config) {
     this.keys = config.publicKey ? staticKey(config.publicKey) : new KeyStore(config.jwks);
@@ -36,15 +43,15 @@ export class Checks {
   /** 2. The secret provider. Given the key, passport-jwt checks the signature. */
   provideKey(attempt: Attempt, token: string, done: (error: null, key: KeyObject) => void): void {
     const digest = this.signatures && digestOf(token);
-    const known = digest && this.signatures?.get(digest);
+    const known = digest && this.signatures.get(digest);
     if (known && this.keys.held(known.kid) === known) {
       this.admit(attempt, readSignedPayload(token));
       return;
     }
 
-    const kid = readKeyId(token);
+    const kid = this.readKeyId(token);
     const checkWith = (signer: Signer) => {
-      attempt.pending = digest ? { digest, signer } : undefined;
+      attempt.pending = { token, digest, signer };
       done(null, signer.key);
     };
     const signer = this.keys.held(kid);
@@ -63,8 +70,18 @@ export class Checks {
   }
 
   /** 3. The verify callback, once the signature holds. */
-  admit(attempt: Attempt, claims: Fields): void {
-    if (attempt.pending) this.signatures?.set(attempt.pending.digest, attempt.pending.signer);
+  signatureHolds(attempt: Attempt, payload: unknown): void {
+    const { pending } = attempt;
+    if (!pending || !isFields(payload) || !hasOneSpelling(pending.token)) {
+      this.refuse(attempt);
+      return;
+    }
+    if (pending.digest) this.signatures?.set(pending.digest, pending.signer);
+    this.admit(attempt, payload);
+  }
+
+  /** Everything but the signature, on every request. */
+  private admit(attempt: Attempt, claims: Fields): void {
     const { config } = this;
     checkClaims(claims, config);
     if (attempt.request && attempt.fromCookie && config.trustedOrigins !== '*') {

@@ -28,7 +28,7 @@ interface JwtOptions<State> {
 interface JwtStrategyClass {
   new <State>(
     options: JwtOptions<State>,
-    verify: (state: State, payload: Record<string, unknown>) => void,
+    verify: (state: State, payload: unknown) => void,
   ): JwtStrategy;
   readonly prototype: JwtStrategy;
 }

@@ -56,11 +56,12 @@ export class Reply {
       actions.success.call(strategy, user, info);
       return;
     }
-    request.logIn = (who: unknown, given: unknown, done: unknown) => {
+    const logInOnce = (who: unknown, given: unknown, done: unknown) => {
       request.logIn = logIn;
       const stateless = given === options ? { ...options, session: false } : given;
       return logIn.call(request, who, stateless, done);
     };
+    request.logIn = logInOnce;
     try {
       actions.success.call(strategy, user, info);
     } finally {

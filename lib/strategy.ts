@@ -64,7 +64,7 @@ export class DynamicStrategy<
         passReqToCallback: true,
       },
       (attempt, payload) => {
-        checks.admit(attempt, payload);
+        checks.signatureHolds(attempt, payload);
       },
     );
     this[INNER] = { root: this, checks };
@@ -126,18 +126,17 @@ function run(inner: Inner, attempt: Attempt, later: (outcome: Outcome) => void) 
   const { root, checks } = inner;
   const { onRefusal } = checks.config;
 
+  const error = (thrown: unknown) => attempt.stop(thrown);
+  const fail = () => checks.refuse(attempt);
   // passport-jwt reports to `this`, so each request gets its own. Object.create() is typed `any`.
   const own = Object.create(root) as JwtStrategy;
-  own.error = (thrown) => {
-    attempt.stop(thrown);
-  };
-  own.fail = () => {
-    checks.refuse(attempt);
-  };
+  // V8 puts a function literal assigned to a property in the old heap, and the request with it.
+  own.error = error;
+  own.fail = fail;
   try {
     JwtStrategy.prototype.authenticate.call(own, attempt);
   } catch (thrown) {
-    attempt.stop(thrown);
+    error(thrown);
   }
 
   const report = (outcome: Outcome | undefined) => {

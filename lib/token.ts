@@ -40,10 +40,9 @@ export function readSignedPayload(token: string): Fields {
   return payload;
 }
 
-/** Checks the token's header, and returns the id of the key that it names, if any. */
-export function readKeyId(token: string): string | undefined {
-  readPayload(token);
-  const header = decodePart(token.slice(0, token.indexOf('.')));
+/** Checks a header, and returns the id of the key that it names, if any. */
+function readKeyId(part: string): string | undefined {
+  const header = decodePart(part);
   if (!header) throw malformed('has a header that is not a JSON object');
   const { alg, kid, crit } = header;
   if (crit !== undefined) throw malformed('has a "crit" header, which Dynamic does not use');
@@ -56,4 +55,36 @@ export function readKeyId(token: string): string | undefined {
     );
   }
   return kid;
+}
+
+/**
+ * Makes a function that reads as much of a token as is needed to find its key. passport-jwt reads
+ * the rest, and if it refuses, `readPayload` says why. All of a key's tokens have the same header,
+ * so the last one is remembered.
+ */
+export function createKeyIdReader(): (token: string) => string | undefined {
+  let last: { header: string; kid: string | undefined } | undefined;
+  return (token) => {
+    const dot = token.indexOf('.');
+    // "e" is how "{" begins in base64. jsonwebtoken throws on null, and unwraps a JSON string.
+    if (token[dot + 1] !== 'e') readPayload(token);
+    const header = token.slice(0, dot);
+    if (header === last?.header) return last.kid;
+    try {
+      // Copied, because a slice would keep the whole token in memory.
+      last = { kid: readKeyId(header), header: structuredClone(header) };
+      return last.kid;
+    } catch (refusal) {
+      // A wrong form is the plainer thing to be told.
+      readPayload(token);
+      throw refusal;
+    }
+  };
+}
+
+/** Base64 leaves spare bits in its last character. If they could vary, a token would have twins. */
+export function hasOneSpelling(token: string): boolean {
+  const signatureStart = token.indexOf('.', token.indexOf('.') + 1) + 1;
+  const spare = (token.length - signatureStart) % 4;
+  return spare === 0 || (spare === 2 ? 'AQgw' : 'AEIMQUYcgkosw048').includes(token.slice(-1));
 }

@@ -1,5 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
+import { hasOneSpelling } from '../lib/token';
 import { codeOf, errorOf, key, strategyWith } from './support/strategy';
 import { claims, createKey, encode, FOREIGN, withPart } from './support/tokens';
 
@@ -108,12 +109,40 @@ describe.each([
     expect(await codeOf(verify(token))).toBe('invalid_signature');
   });
 
+  it('accepts a signature in one spelling alone', async () => {
+    const alphabet = [...'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_'];
+    const strategy = await create();
+    const codes = await Promise.all(
+      alphabet.map((last) => codeOf(strategy.verifyToken(good.slice(0, -1) + last))),
+    );
+    expect(codes).toEqual(
+      alphabet.map((last) => (good.endsWith(last) ? 'ok' : 'invalid_signature')),
+    );
+  });
+
   it.each([undefined, null, '', 'null', 'undefined'])('takes %j for no token', async (token) => {
     expect(await errorOf(verify(token))).toMatchObject({
       code: 'missing_token',
       message: "No token was found. Give verifyToken the JWT from Dynamic's SDK.",
     });
   });
+});
+
+it.each([256, 384, 512])('knows the one spelling of every signature of %i bytes', (size) => {
+  for (let last = 0; last < 256; last++) {
+    const spelt = Buffer.alloc(size, last).toString('base64url');
+    const twin = spelt.slice(0, -1) + String.fromCharCode(spelt.charCodeAt(spelt.length - 1) + 1);
+    expect(hasOneSpelling(`ab.cde.${spelt}`)).toBe(true);
+    expect(hasOneSpelling(`ab.cde.${twin}`)).toBe(size % 3 === 0);
+  }
+});
+
+it('refuses a payload of text that follows a good token with the same header', async () => {
+  const strategy = strategyWith();
+  await strategy.verifyToken(key.signParts({ alg: 'RS256' }, claims()));
+  expect(await codeOf(strategy.verifyToken(key.signParts({ alg: 'RS256' }, '{text')))).toBe(
+    'malformed_token',
+  );
 });
 
 it.each([
