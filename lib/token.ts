@@ -85,6 +85,8 @@ export function createKeyIdReader(): (token: string) => string | undefined {
 /** Base64 leaves spare bits in its last character. If they could vary, a token would have twins. */
 export function hasOneSpelling(token: string): boolean {
   const signatureStart = token.indexOf('.', token.indexOf('.') + 1) + 1;
-  const spare = (token.length - signatureStart) % 4;
-  return spare === 0 || (spare === 2 ? 'AQgw' : 'AEIMQUYcgkosw048').includes(token.slice(-1));
+  const rest = (token.length - signatureStart) % 4;
+  const last = token.slice(-1);
+  if (rest === 2) return 'AQgw'.includes(last);
+  return rest === 3 ? 'AEIMQUYcgkosw048'.includes(last) : rest === 0;
 }

@@ -134,6 +134,7 @@ it.each([256, 384, 512])('knows the one spelling of every signature of %i bytes'
     const twin = spelt.slice(0, -1) + String.fromCharCode(spelt.charCodeAt(spelt.length - 1) + 1);
     expect(hasOneSpelling(`ab.cde.${spelt}`)).toBe(true);
     expect(hasOneSpelling(`ab.cde.${twin}`)).toBe(size % 3 === 0);
+    if (size % 3 === 0) expect(hasOneSpelling(`ab.cde.${spelt}A`)).toBe(false);
   }
 });
 

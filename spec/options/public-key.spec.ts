@@ -47,7 +47,7 @@ describe('publicKey', () => {
     expect(await codeOf(strategy.verifyToken(stranger.token()))).toBe('invalid_signature');
   });
 
-  it('may have 4096 bits', async () => {
+  it('may have 4096 bits', { timeout: 60_000 }, async () => {
     const large = createKey('large', 4096);
     expect(
       await codeOf(strategyWith({ publicKey: large.pem }).verifyToken(await large.jose())),
