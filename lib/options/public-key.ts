@@ -27,18 +27,12 @@ function toKey(value: unknown): KeyObject | undefined {
 }
 
 function fromBytes(bytes: Buffer): KeyObject | undefined {
-  return fromDer(bytes) ?? fromText(decodeFile(bytes));
-}
-
-/** Windows tools save text as UTF-16, with a byte-order mark. */
-function decodeFile(bytes: Buffer): string {
-  const mark = bytes.toString('hex', 0, 2);
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[mark];
-  return new TextDecoder(encoding).decode(bytes);
+  return fromDer(bytes) ?? fromText(bytes.toString());
 }
 
 function fromText(pasted: string): KeyObject | undefined {
-  const text = unwrap(pasted);
+  // What a UTF-16 file, as Windows tools save it, has around its ASCII when it is read as UTF-8.
+  const text = unwrap(pasted.replace(/[\0\ufffd]/g, ''));
   if (text.startsWith('{')) {
     return toKey(parseJson(text) ?? parseJson(text.replaceAll('\\"', '"')));
   }

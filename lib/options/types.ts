@@ -1,9 +1,12 @@
-import type { JsonWebKey, KeyObject } from 'node:crypto';
+import type { KeyObject } from 'node:crypto';
 import type { Request as ExpressRequest } from 'express';
 import type { DynamicClaims } from '../claims';
 import type { DynamicAuthError } from '../errors';
 
 type OneOrMore = string | readonly string[];
+
+/** Spelled out, because `JsonWebKey` has moved between releases of Node's types. */
+type Jwk = { kty?: string | undefined } | Record<string, unknown>;
 
 /** Typed as a method, so that it may name its own request type where NestJS has erased `Req`. */
 type Hook<Args extends unknown[], Result> = { call(...args: Args): Result }['call'];
@@ -49,7 +52,7 @@ export interface DynamicStrategyOptions<Req = ExpressRequest> {
   /** Replaces the bearer and cookie extractors, and with them the origin check. */
   jwtFromRequest?: Hook<[req: Req], string | null | undefined> | undefined;
   /** The dashboard's key, in place of the JWKS: PEM, base64 of a PEM, JWK, Buffer or KeyObject. */
-  publicKey?: string | Uint8Array | JsonWebKey | KeyObject | undefined;
+  publicKey?: string | Uint8Array | Jwk | KeyObject | undefined;
   /** HTTPS, or HTTP on loopback. Default: Dynamic's endpoint for the environment. */
   jwksUri?: string | URL | undefined;
   jwks?: DynamicJwksOptions | undefined;

@@ -21,7 +21,7 @@ const keepWriting = (chunk, delay) => (res) => {
   res.on('close', () => clearInterval(timer));
 };
 
-const TIMEOUT = 300;
+const TIMEOUT = 500;
 const TIMED_OUT = `it timed out after ${TIMEOUT} ms`;
 const NOT_JSON = 'its reply is not JSON';
 const NO_KEY = 'its reply has no usable key (RS256, 2048 bits or more)';

@@ -28,6 +28,7 @@ describe('publicKey', () => {
     'in a Uint8Array': new TextEncoder().encode(`..${pem}`).subarray(2),
     'in a file with a byte-order mark': Buffer.from(`\ufeff${pem}`),
     'in a UTF-16LE file': Buffer.from(`\ufeff${pem}`, 'utf16le'),
+    'in a UTF-16LE file read as UTF-8': Buffer.from(`\ufeff${pem}`, 'utf16le').toString(),
     'in a UTF-16BE file': Buffer.from(`\ufeff${pem}`, 'utf16le').swap16(),
   });
 

@@ -99,6 +99,8 @@ export function optionTypes() {
     }),
   );
 
+  new DynamicStrategy({ environmentId, publicKey: { kty: 'RSA', kid: 'a', n: 'b', e: 'c' } });
+
   // @ts-expect-error -- environmentId is required
   new DynamicStrategy({});
   // @ts-expect-error -- an unknown option
