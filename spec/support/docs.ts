@@ -1,0 +1,15 @@
+import { readdirSync, readFileSync } from 'node:fs';
+
+export const PAGES = [
+  'README.md',
+  ...readdirSync('docs')
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+
+export const read = (page) => readFileSync(page, 'utf8');
+
+export const codeBlocks = (page, language) =>
+  [...read(page).matchAll(/^```(\w*)\n(.*?)^```$/gms)]
+    .filter((block) => block[1] === language)
+    .map((block) => block[2]);
