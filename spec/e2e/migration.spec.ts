@@ -1,4 +1,5 @@
 // What docs/migrating.md says, shown against the official package and plain passport-jwt.
+import { createServer } from 'node:http';
 import { DynamicStrategy as Official } from '@dynamic-labs/passport-dynamic';
 import express from 'express';
 import { Passport } from 'passport';
@@ -20,7 +21,7 @@ async function guardedBy(strategy) {
   const app = express().get('/', passport.authenticate('dynamicStrategy', route), (req, res) =>
     res.json(req.user),
   );
-  const url = await serve(app);
+  const url = await serve(createServer({ maxHeaderSize: 100_000 }, app));
   return (headers) => call(url, headers);
 }
 const official = (verify = byId) => guardedBy(new Official({ publicKey }, verify));
@@ -77,6 +78,17 @@ it.each([
 ])('differs on %s', async (_, theirs, before, after, headers) => {
   expect((await (await theirs())(await headers())).status).toBe(before);
   expect((await (await ours())(await headers())).status).toBe(after);
+});
+
+it('refuses a respelled signature and a token over 64 KiB, which both let in', async () => {
+  const good = key.token();
+  const twin = good.slice(0, -1) + String.fromCharCode(good.charCodeAt(good.length - 1) + 1);
+  for (const token of [twin, key.token({ pad: 'x'.repeat(50_000) })]) {
+    const statuses = [await official(), await plain(), await ours()].map(
+      async (send) => (await send(asBearer(token))).status,
+    );
+    expect(await Promise.all(statuses)).toEqual([200, 200, 401]);
+  }
 });
 
 it('cannot mend a verify that reads a scopes claim, which tokens do not have', async () => {
