@@ -15,6 +15,8 @@ export default defineConfig({
     include: ['spec/**/*.spec.ts'],
     exclude: ['spec/system/**'],
     setupFiles: ['spec/support/setup.ts'],
+    // Loading the frameworks once for each file would take most of the run.
+    isolate: false,
     maxWorkers: '100%',
     testTimeout: 30_000,
     restoreMocks: true,

@@ -154,6 +154,7 @@ describe('several cookies of the name', () => {
   it('gives the most telling refusal when none is good', async () => {
     const foreign = session('x', FOREIGN);
     expect(await codeOf(chosen([foreign, session('x', { exp: old })]))).toBe('token_expired');
+    expect(await codeOf(chosen(['', 'junk']))).toBe('malformed_token');
     expect(await codeOf(chosen([foreign, 'junk']))).toBe('invalid_issuer');
   });
 

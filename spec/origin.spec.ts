@@ -36,7 +36,7 @@ describe('the origin check applies', () => {
   it("not with jwtFromRequest or trustedOrigins: '*'", async () => {
     expect(await post(crossSite, { jwtFromRequest: () => token })).toBe('ok');
     expect(await post(crossSite, { trustedOrigins: '*' })).toBe('ok');
-    expect(await post(crossSite, { trustedOrigins: ['*'] })).toBe('ok');
+    expect(await post(crossSite, { trustedOrigins: ['*'], audience: ORIGIN })).toBe('ok');
   });
 
   it('after the claims, and before scopes', async () => {

@@ -99,8 +99,11 @@ describe('outcomes', () => {
     ]);
   });
 
-  it('needs no promise, timer or I/O while the keys are in hand', async () => {
-    const strategy = strategyWith();
+  it.each([
+    ['no verify', undefined],
+    ['a plain verify', (claims) => ({ id: claims.sub })],
+  ])('needs no promise, timer or I/O with the keys in hand and %s', async (_, verify) => {
+    const strategy = strategyWith({}, verify);
     await strategy.refreshKeys();
     const ids = [];
     const copy = Object.assign(Object.create(strategy), { success: (user) => ids.push(user.id) });
@@ -165,7 +168,7 @@ it('points from verifyRequest to verifyToken, without showing the token', async 
 it('has nothing to refresh with publicKey', async () => {
   const fetch = vi.fn();
   const strategy = strategyWith({ publicKey: key.pem, jwks: { fetch } });
-  await strategy.refreshKeys();
+  await expect(strategy.refreshKeys()).resolves.toBeUndefined();
   expect(await codeOf(strategy.verifyToken(key.token({}, { kid: 'any' })))).toBe('ok');
   expect(fetch).not.toHaveBeenCalled();
 });

@@ -1,12 +1,16 @@
 import { createLocalJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
 import { DynamicStrategy } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { expect, it } from 'vitest';
+import { beforeEach, expect, it } from 'vitest';
 import { codeOf, freezeClock } from './support/strategy';
 import { ENV, now } from './support/tokens';
 
-const issuer = createTestIssuer({ environmentId: ENV.toUpperCase() });
+let issuer;
 const anyId = expect.stringMatching(/^[\da-f-]{36}$/);
+
+beforeEach(() => {
+  issuer ??= createTestIssuer({ environmentId: ENV.toUpperCase() });
+});
 
 it('makes an access token of the documented shape, which jose accepts', async () => {
   freezeClock();

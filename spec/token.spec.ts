@@ -1,4 +1,4 @@
-import { createHmac } from 'node:crypto';
+import { createHmac, sign } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
 import { hasOneSpelling } from '../lib/token';
 import { codeOf, errorOf, key, strategyWith } from './support/strategy';
@@ -136,6 +136,13 @@ it.each([256, 384, 512])('knows the one spelling of every signature of %i bytes'
     expect(hasOneSpelling(`ab.cde.${twin}`)).toBe(size % 3 === 0);
     if (size % 3 === 0) expect(hasOneSpelling(`ab.cde.${spelt}A`)).toBe(false);
   }
+});
+
+it('refuses a signed payload of null, whatever character comes before the dot', async () => {
+  const whole = JSON.stringify(header).padEnd(60);
+  const signed = `${encode(whole)}e.${encode(null)}`;
+  const token = `${signed}.${sign('sha256', Buffer.from(signed), key.privateKey).toString('base64url')}`;
+  expect(await codeOf((await warm()).verifyToken(token))).toBe('malformed_token');
 });
 
 it('refuses a payload of text that follows a good token with the same header', async () => {

@@ -3,11 +3,17 @@ import express4 from 'express4';
 import passport07 from 'passport';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import passport06 from 'passport06';
-import { describe, expect, it, vi } from 'vitest';
+import { afterAll, describe, expect, it, vi } from 'vitest';
 import { call, CARRIERS, serve } from '../support/http';
 import { admin, expired, issuer, member, outage } from '../support/issuer';
 
 const sandbox = createTestIssuer();
+
+afterAll(() => {
+  vi.doUnmock('express');
+  vi.doUnmock('passport');
+  vi.resetModules();
+});
 
 async function findAccount(environmentId, userId) {
   if (userId === 'trouble') throw new Error('database down');
