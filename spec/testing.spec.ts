@@ -9,7 +9,7 @@ let issuer;
 const anyId = expect.stringMatching(/^[\da-f-]{36}$/);
 
 beforeEach(() => {
-  issuer ??= createTestIssuer({ environmentId: ENV.toUpperCase() });
+  issuer = createTestIssuer({ environmentId: ENV.toUpperCase() });
 });
 
 it('makes an access token of the documented shape, which jose accepts', async () => {
