@@ -13,8 +13,11 @@ const PENDING_STEPS = new Map([
   ['device:register', 'register this device'],
 ]);
 
-export const splitScopes = (scope: unknown): string[] =>
-  isString(scope) ? (scope.match(/\S+/g) ?? []) : [];
+export function splitScopes(scope: unknown): string[] {
+  // The usual token has nothing more, and is spared the search.
+  if (scope === 'user:basic') return [scope];
+  return isString(scope) ? (scope.match(/\S+/g) ?? []) : [];
+}
 
 const incomplete = (found: string, step: string) =>
   new DynamicAuthError(

@@ -10,8 +10,11 @@ export const malformed = (problem: string): DynamicAuthError =>
     `The token ${problem}. Send the JWT from Dynamic's SDK whole, without quotes or a prefix.`,
   );
 
+/** Spares each request a buffer. Only what the same call has written is ever read. */
+const scratch = Buffer.alloc(MAX_LENGTH);
+
 function decodePart(part: string): Fields | undefined {
-  const value = parseJson(Buffer.from(part, 'base64url').toString());
+  const value = parseJson(scratch.toString('utf8', 0, scratch.write(part, 'base64url')));
   return isFields(value) ? value : undefined;
 }
 

@@ -1,6 +1,6 @@
 import { createHmac, sign } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
-import { hasOneSpelling } from '../lib/token';
+import { hasOneSpelling, peekPayload } from '../lib/token';
 import { codeOf, errorOf, key, strategyWith } from './support/strategy';
 import { claims, createKey, encode, FOREIGN, withPart } from './support/tokens';
 
@@ -143,6 +143,13 @@ it('refuses a signed payload of null, whatever character comes before the dot', 
   const signed = `${encode(whole)}e.${encode(null)}`;
   const token = `${signed}.${sign('sha256', Buffer.from(signed), key.privateKey).toString('base64url')}`;
   expect(await codeOf((await warm()).verifyToken(token))).toBe('malformed_token');
+});
+
+it('does not complete a cut payload from the token before it', async () => {
+  const strategy = await warm();
+  const cut = key.signParts(header, Buffer.from(payload, 'base64url').toString().slice(0, -1));
+  await strategy.verifyToken(good);
+  expect(peekPayload(cut)).toBeUndefined();
 });
 
 it('refuses a payload of text that follows a good token with the same header', async () => {

@@ -4,7 +4,7 @@ import { connect } from 'node:net';
 import { NO_CHECK, OURS, RECIPE, UNGUARDED } from './subjects.mjs';
 
 const CONNECTIONS = 16;
-const ROUNDS = 40;
+const ROUNDS = 35;
 const TURN = 50;
 
 /** Raw sockets, because Node's HTTP client would be slower than the server that it measures. */
@@ -62,7 +62,7 @@ export async function measureExpress(environment, users) {
     const connections = await Promise.all(
       users.slice(0, CONNECTIONS).map((user) => openConnection(port, user)),
     );
-    await load(connections, 2500);
+    await load(connections, 2000);
     routes.push({ name, server, connections, turns: [] });
   }
   for (let round = 0; round < ROUNDS; round++) {

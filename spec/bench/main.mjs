@@ -39,7 +39,7 @@ async function measure(bits, signer, cacheSize) {
     accessSize: kilobytes(users),
     largeSize: kilobytes(large),
     first: await race('first sight', users, { rounds: 31, warmUp: withCache(10_000) }),
-    repeated: await race('repeated token', few, { rounds: 15, warmUp: withCache(10_000) }),
+    repeated: await race('repeated token', few, { rounds: 31, warmUp: withCache(10_000) }),
     largeFirst: await race('large ID token, first sight', large, brief, 100),
     largeRepeated: await race('large ID token, repeated', large, brief),
     junk: await race('junk', junk, brief),
@@ -58,7 +58,7 @@ const [fullOfLarge] = await step('heap, large ID tokens', () =>
 );
 
 // Signing with the long key is slow, so that run has smaller caches to fill.
-const runs = [await measure(2048, usual, 10_000), await measure(4096, long, 2000)];
+const runs = [await measure(2048, usual, 10_000), await measure(4096, long, 1000)];
 const markdown = await toMarkdown(runs, {
   '10,000 access tokens (full)': full,
   '10,000 large ID tokens': fullOfLarge,
