@@ -21,7 +21,6 @@ export default defineConfig({
     testTimeout: 30_000,
     restoreMocks: true,
     unstubGlobals: true,
-    unstubEnvs: true,
     coverage: { include: ['lib/**'], reporter: ['text'], thresholds: { branches: 95 } },
   },
 });

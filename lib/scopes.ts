@@ -3,7 +3,7 @@ import { isString, showEach } from './values';
 
 export interface ScopeRules {
   readonly scope: readonly string[] | undefined;
-  readonly anyScope: readonly string[] | undefined;
+  readonly anyScope?: readonly string[] | undefined;
 }
 
 /** The scopes that mark an unfinished sign-in, and the step that each is waiting for. */

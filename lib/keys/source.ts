@@ -1,4 +1,5 @@
 import type { KeyObject } from 'node:crypto';
+import { type Fields, isList } from '../values';
 
 /** A key, and the `kid` by which tokens ask for it. It stays the same object while it is trusted. */
 export interface Signer {
@@ -31,7 +32,7 @@ export function isStrongRsa(key: KeyObject): boolean {
 }
 
 /** Whether a JWK's own labels, all optional, allow it to check RS256 signatures. */
-export const allowsRs256 = ({ alg, use, key_ops: ops }: Record<string, unknown>): boolean =>
+export const allowsRs256 = ({ alg, use, key_ops: ops }: Fields): boolean =>
   (alg === undefined || alg === 'RS256') &&
   (use === undefined || use === 'sig') &&
-  (ops === undefined || (Array.isArray(ops) && ops.includes('verify')));
+  (ops === undefined || (isList(ops) && ops.includes('verify')));

@@ -9,7 +9,7 @@ import * as read from './read';
 import { scopes } from './route';
 
 /** The options, checked and complete. */
-export interface Config extends ClaimRules, ScopeRules {
+export interface Config extends ClaimRules, Pick<ScopeRules, 'scope'> {
   readonly cookieName: string | false;
   /** Besides each token's own `aud`. */
   readonly trustedOrigins: readonly string[] | '*';
@@ -79,7 +79,6 @@ export function readConfig(options: unknown, verify: unknown): Config {
     issuers: [...(given.issuer ?? issuersAt(DYNAMIC_HOSTS)), ...issuersAt(customHostname)],
     audiences: given.audience,
     scope: given.scope,
-    anyScope: undefined,
     accessTokensOnly: given.accessTokensOnly ?? false,
     clockTolerance: given.clockTolerance ?? 0,
     maxTokenAge: given.maxTokenAge,
