@@ -1,0 +1,89 @@
+// What programs written against a released main rely on. Names may be added here, and never removed.
+import * as api from 'passport-dynamic';
+import * as testing from 'passport-dynamic/testing';
+import { expect, it } from 'vitest';
+import { actionsOf, bearer, key, strategyWith } from './support/strategy';
+import { ENV, ISSUER, ORIGIN } from './support/tokens';
+
+const names = (text) => text.trim().split(/\s+/);
+
+it('keeps its exports and their members', () => {
+  expect(Object.keys(api)).toEqual(
+    expect.arrayContaining(names('DynamicAuthError DynamicStrategy Strategy userFromClaims')),
+  );
+  for (const method of names('authenticate verifyToken verifyRequest refreshKeys')) {
+    expect(api.DynamicStrategy.prototype[method]).toBeTypeOf('function');
+  }
+  const issuer = testing.createTestIssuer();
+  expect(Object.keys(issuer)).toEqual(
+    expect.arrayContaining(names('environmentId options accessToken idToken rotateKey listen')),
+  );
+  expect(Object.keys(issuer.options)).toEqual(['environmentId', 'jwks']);
+});
+
+it.each([{ publicKey: key.pem }, { jwksUri: 'https://127.0.0.1/keys' }])(
+  'keeps every option and route option (%#)',
+  async (keys) => {
+    const options = {
+      ...keys,
+      environmentId: ENV,
+      customHostname: 'auth.example.io',
+      issuer: ISSUER,
+      audience: ORIGIN,
+      scope: 'a',
+      accessTokensOnly: true,
+      clockTolerance: 5,
+      maxTokenAge: 60,
+      cookieName: 'mine',
+      trustedOrigins: ORIGIN,
+      jwtFromRequest: (req) => req.token,
+      jwks: {
+        cacheMaxAge: 1000,
+        maxStale: 0,
+        cooldown: 0,
+        timeout: 1000,
+        fetch: async () => Response.json({ keys: [key.jwk] }),
+        onError: () => {},
+      },
+      cacheSize: 1,
+      passReqToCallback: true,
+      onRefusal: () => {},
+    };
+    const strategy = new api.DynamicStrategy(options, (req, claims, done) =>
+      done(null, claims.sub),
+    );
+    const route = { scope: 'b', anyScope: ['c', 'd'], optional: true, session: false };
+    const token = key.token({ scope: 'user:basic a b c' });
+    expect(await actionsOf(strategy, { token }, route)).toEqual([['success', 'user-1', undefined]]);
+  },
+);
+
+it('keeps the fields of the user and of a wallet', async () => {
+  const token = key.token({ verified_credentials: [{ address: '0x1' }] });
+  const user = await strategyWith().verifyRequest(bearer(token));
+  expect(Object.keys(user)).toEqual(
+    names(`provider id sessionId environmentId tokenType scopes roles email username alias givenName
+      familyName lists verifiedCredentials verifiedAccount wallets issuedAt expiresAt claims`),
+  );
+  expect(Object.keys(user.wallets[0])).toEqual(names('id address chain name provider'));
+});
+
+it.each([
+  ...names(`missing_token malformed_token invalid_signature unknown_key invalid_issuer
+    invalid_audience token_expired token_not_yet_valid id_token_refused conflicting_tokens
+    authentication_incomplete user_refused`).map((code) => [code, 401]),
+  ['insufficient_scope', 403],
+  ['untrusted_origin', 403],
+  ['keys_unavailable', 503],
+])('keeps the code %s, a %i', (code, status) => {
+  expect(new api.DynamicAuthError(code, 'text', { cause: 1 })).toMatchObject({
+    name: 'DynamicAuthError',
+    message: 'text',
+    cause: 1,
+    code,
+    status,
+    statusCode: status,
+    expose: status < 500,
+    challenge: expect.stringMatching(/^Bearer /),
+  });
+});
