@@ -21,6 +21,7 @@ export default defineConfig({
     testTimeout: 30_000,
     restoreMocks: true,
     unstubGlobals: true,
+    unstubEnvs: true,
     coverage: { include: ['lib/**'], reporter: ['text'], thresholds: { branches: 95 } },
   },
 });

@@ -2,7 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import type { Attempt } from './attempt';
 import { audiencesOf, checkClaims, checkIssuer, isOurs, whyForeign } from './claims';
 import { DynamicAuthError } from './errors';
-import { bearerToken, cookieToken } from './extractors';
+import { bearerToken, cookieToken, refuseAppsMistake, whyUnreadable } from './extractors';
 import { type KeySource, type Signer, staticKey } from './keys/source';
 import { KeyStore } from './keys/store';
 import type { Config } from './options/config';
@@ -17,17 +17,19 @@ import {
   readSignedPayload,
 } from './token';
 import { type Fields, isFields, isString, isUnset } from './values';
-import { resolveUser } from './verify';
+import { createUserResolver } from './verify';
 
 /** The steps that passport-jwt calls, in its order. Each throws its refusal. */
 export class Checks {
   readonly keys: KeySource;
   private readonly signatures: SignatureCache | undefined;
   private readonly readKeyId = createKeyIdReader();
+  private readonly resolveUser;
 
   constructor(readonly config: Config) {
     this.keys = config.publicKey ? staticKey(config.publicKey) : new KeyStore(config.jwks);
     this.signatures = createSignatureCache(config.cacheSize);
+    this.resolveUser = createUserResolver(config.verify);
   }
 
   /** 1. The extractor. */
@@ -36,6 +38,7 @@ export class Checks {
     const isMissing = isString(token) ? isUnset(token) : token === undefined || token === null;
     attempt.token = isMissing ? undefined : token;
     if (isMissing) return null;
+    refuseAppsMistake(token, attempt.request ? 'jwtFromRequest gave' : 'verifyToken was given');
     checkSize(token);
     return token;
   }
@@ -89,7 +92,7 @@ export class Checks {
     }
     checkScopes(claims.scope, config);
     checkScopes(claims.scope, attempt.route);
-    resolveUser(attempt, claims, config);
+    this.resolveUser(attempt, claims);
   }
 
   /** When passport-jwt itself says no: it was given no token, or the signature does not hold. */
@@ -115,6 +118,7 @@ export class Checks {
     let cure = 'Sign in with Dynamic, and send "Authorization: Bearer" with the token';
     if (fromCookie) cure += `, or the ${cookieName} cookie (with credentials: "include")`;
     if (jwtFromRequest) cure = 'Send it where the jwtFromRequest option looks';
+    if (request && !jwtFromRequest) cure = whyUnreadable(request) ?? cure;
     if (!request) cure = "Give verifyToken the JWT from Dynamic's SDK";
     return new DynamicAuthError('missing_token', `No token was found. ${cure}.`);
   }

@@ -100,10 +100,13 @@ function checkAudience(claims: Registered, { audiences }: ClaimRules): void {
   if (!audiences) return;
   const found = audiencesOf(claims);
   if (found.some((audience) => audiences.includes(audience))) return;
+  const cure = found.some((audience) => audience !== 'null')
+    ? 'add yours to the audience option'
+    : 'sign in from a page that has one';
   throw new DynamicAuthError(
     'invalid_audience',
     `The token's audience is ${showEach(found) || 'missing'}, not one of ${showEach(audiences)}. ` +
-      'It is the origin of the page on which the user signed in: add yours to the audience option.',
+      `It is the origin of the page on which the user signed in: ${cure}.`,
   );
 }
 

@@ -1,3 +1,5 @@
+import { isFields } from './values';
+
 /** Each code's HTTP status, and the `error` of its challenge. */
 const CODES = {
   missing_token: [401, undefined],
@@ -48,6 +50,21 @@ export class DynamicAuthError extends Error {
       ? `Bearer error="${error}", error_description="${code}"`
       : 'Bearer realm="dynamic"';
   }
+}
+
+shareAcrossCopies(DynamicAuthError, 'DynamicAuthError');
+
+/** Makes `instanceof` hold for errors from another copy of this package, as in another bundle. */
+function shareAcrossCopies(Class: { prototype: object }, name: string): void {
+  const brand = Symbol.for(`passport-dynamic.${name}`);
+  Object.defineProperty(Class.prototype, brand, { value: true });
+  Object.defineProperty(Class, Symbol.hasInstance, {
+    value(this: unknown, value: unknown): boolean {
+      // An app's subclass inherits this method, and is checked as usual.
+      if (this !== Class) return Function.prototype[Symbol.hasInstance].call(this, value);
+      return isFields(value) && brand in value;
+    },
+  });
 }
 
 /**

@@ -1,17 +1,23 @@
 import { type ClaimRules, hasExpired, isOurs } from './claims';
 import { DynamicAuthError } from './errors';
+import { badOption } from './options/read';
 import { header } from './request';
 import { peekPayload } from './token';
-import { type Fields, isTime, isUnset } from './values';
+import { type Fields, isFields, isFunction, isThenable, isTime, isUnset } from './values';
 
 /** In characters. Nothing shorter is parsed, so that hundreds of tiny junk cookies cost little. */
 const SHORTEST_SIGNATURE = 342;
+
+const JOINED =
+  'The Authorization header has a comma, as when a proxy joins two such headers. ' +
+  'Have the client and the proxy send one between them';
 
 export function bearerToken(request: Fields): string | undefined {
   const value = header(request, 'authorization')?.trim() ?? '';
   if (!/^bearer\s/i.test(value)) return undefined;
   const token = value.slice('bearer'.length).trimStart();
-  // In cookie mode Dynamic's client has no token, so apps send "Bearer null" beside the cookie.
+  if (token.includes(',')) throw new DynamicAuthError('malformed_token', `${JOINED}.`);
+  // With the HttpOnly cookie Dynamic's client has no token, so apps send "Bearer null" beside it.
   return isUnset(token) ? undefined : token;
 }
 
@@ -52,4 +58,24 @@ function chooseCookie(tokens: string[], name: string, rules: ClaimRules): string
     );
   }
   return (live[0] ?? ours[0])?.token ?? tokens[0];
+}
+
+/** When no token was found: the cure, if the fault is not that the client sent none. */
+export function whyUnreadable(request: Fields): string | undefined {
+  if (!isFields(request.headers) || isThenable(request.headers)) {
+    return (
+      'The request object has no headers. Give verifyRequest a Node request, a Fetch Request ' +
+      '(c.req.raw in Hono), or { method, headers }'
+    );
+  }
+  return /, *bearer /i.test(header(request, 'authorization') ?? '') ? JOINED : undefined;
+}
+
+/** A client can send any JSON in place of a token, but never a promise or a function. */
+export function refuseAppsMistake(token: unknown, source: string): void {
+  if (isFunction(token)) throw badOption(source, 'a function, not a token. Call that function');
+  if (!isThenable(token)) return;
+  // Nobody else holds it, and an unhandled rejection would end the process.
+  Promise.resolve(token).catch(() => undefined);
+  throw badOption(source, 'a promise, not a token. Await it first, and pass it to verifyToken');
 }

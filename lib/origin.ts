@@ -1,6 +1,6 @@
 import { DynamicAuthError } from './errors';
 import { header } from './request';
-import { type Fields, isString, show } from './values';
+import { type Fields, isFields, isString, show } from './values';
 
 const SAFE_METHODS: readonly unknown[] = ['GET', 'HEAD', 'OPTIONS'];
 
@@ -18,22 +18,43 @@ export function checkOrigin(request: Fields, trusted: readonly string[]): void {
 
   const site = header(request, 'sec-fetch-site');
   if (site === 'same-origin' || site === 'none') return;
-  if (site === undefined && (origin === undefined || isOwnHost(origin, request))) return;
+  if (site === undefined && (origin === undefined || isOwnOrigin(origin, request))) return;
 
-  throw new DynamicAuthError(
-    'untrusted_origin',
-    `The cookie came with a request from another origin (${show(origin)}). ` +
-      'If that origin is yours, add it to trustedOrigins, or have it send a bearer token.',
-  );
+  throw new DynamicAuthError('untrusted_origin', whyUntrusted(origin, request.method));
 }
 
 const parseUrl = (url: unknown) => (isString(url) && URL.canParse(url) ? new URL(url) : undefined);
 
-function isOwnHost(origin: string, request: Fields): boolean {
-  // A Fetch Request has its host in its URL.
-  const host =
-    header(request, 'host') ?? header(request, ':authority') ?? parseUrl(request.url)?.host;
+function isOwnOrigin(origin: string, request: Fields): boolean {
+  // A Fetch Request has its scheme and host in its URL.
+  const url = parseUrl(request.url);
+  const host = header(request, 'host') ?? header(request, ':authority') ?? url?.host;
   if (!host) return false;
-  // Behind a proxy the request's own scheme is not known.
-  return ['https', 'http'].some((scheme) => parseUrl(`${scheme}://${host}`)?.origin === origin);
+  // Anyone on the network can forge the http:// page of a host. A request that shows no sign of
+  // TLS may still have had it as far as a proxy, so it may have come from either scheme.
+  const isTls =
+    (isFields(request.socket) && request.socket.encrypted === true) ||
+    url?.protocol === 'https:' ||
+    header(request, 'x-forwarded-proto')?.startsWith('https');
+  const schemes = isTls ? ['https'] : ['https', 'http'];
+  return schemes.some((scheme) => parseUrl(`${scheme}://${host}`)?.origin === origin);
+}
+
+function whyUntrusted(origin: string | undefined, method: unknown): string {
+  if (!isString(method)) {
+    return (
+      'The cookie came from another site, on a request object with no "method", which is checked ' +
+      'as a POST. Give verifyRequest the whole request, or { method, headers }.'
+    );
+  }
+  if (!parseUrl(origin)?.host) {
+    return (
+      `The cookie came from another site, which gave no origin (Origin is ${show(origin)}), ` +
+      'as after a redirect or from a sandboxed frame. Have it send a bearer token.'
+    );
+  }
+  return (
+    `The cookie came with a request from another origin (${show(origin)}). ` +
+    'If that origin is yours, add it to trustedOrigins, or have it send a bearer token.'
+  );
 }

@@ -1,7 +1,7 @@
 import type { Outcome } from './attempt';
 import { asError } from './errors';
 import type { Actions } from './passport-jwt';
-import { type Fields, isFields } from './values';
+import { type Fields, isFields, isFunction } from './values';
 
 /** Gives one request's outcome to Passport. */
 export class Reply {
@@ -33,15 +33,24 @@ export class Reply {
 
   /**
    * After a wait, no framework is up the stack to catch what the app's callback throws. It must
-   * neither end the process nor vanish, so it goes where Express would have sent it, or to a warning.
+   * neither end the process nor vanish, so it goes where the framework would have sent it.
    */
   sendLate(outcome: Outcome): void {
-    try {
-      this.send(outcome);
-    } catch (thrown) {
-      const { next } = this.request;
-      if (isFunction(next)) next(asError(thrown));
-      else process.emitWarning(thrown instanceof Error ? thrown : 'A Passport callback threw.');
+    const { actions, strategy, request } = this;
+    const send = () => this.send(outcome);
+    const { next } = request;
+    if (isFunction(next)) {
+      tryInTurn([send, (error) => next(asError(error))]);
+    } else if (isFields(request.raw) && isFields(request.passport)) {
+      // @fastify/passport gives such an error to the callback. If that throws again, fail() is the
+      // one action left that calls it where Fastify can catch the throw.
+      tryInTurn([
+        send,
+        (error) => actions.error.call(strategy, asError(error)),
+        (error) => actions.fail.call(strategy, asError(error), 500),
+      ]);
+    } else {
+      tryInTurn([send]);
     }
   }
 
@@ -56,22 +65,39 @@ export class Reply {
       actions.success.call(strategy, user, info);
       return;
     }
+    let isOver = false;
+    const restore = () => {
+      isOver = true;
+      // The handlers that success() runs may have put a wrapper of their own there.
+      if (request.logIn === logInOnce) request.logIn = logIn;
+    };
     const logInOnce = (who: unknown, given: unknown, done: unknown) => {
-      request.logIn = logIn;
-      const stateless = given === options ? { ...options, session: false } : given;
+      const stateless = given === options && !isOver ? { ...options, session: false } : given;
+      restore();
       return logIn.call(request, who, stateless, done);
     };
     request.logIn = logInOnce;
     try {
       actions.success.call(strategy, user, info);
     } finally {
-      request.logIn = logIn;
+      restore();
     }
   }
 }
 
-const isFunction = (value: unknown): value is (...args: unknown[]) => unknown =>
-  typeof value === 'function';
+/** Each step gets what the one before it threw. What the last one throws becomes a warning. */
+function tryInTurn(steps: ((error: unknown) => unknown)[]): void {
+  let last: unknown;
+  for (const step of steps) {
+    try {
+      step(last);
+      return;
+    } catch (thrown) {
+      last = thrown;
+    }
+  }
+  process.emitWarning(last instanceof Error ? last : 'A Passport callback threw.');
+}
 
 /** Passport sends only challenges that are strings. One from earlier in a chain is kept. */
 function addChallenge(response: unknown, challenge: string): void {

@@ -3,11 +3,27 @@ import { debuglog } from 'node:util';
 /** Prints when `NODE_DEBUG=passport-dynamic` is set. */
 export const debug = debuglog('passport-dynamic');
 
-/** Calls one of the app's logging hooks. Neither a throw nor a rejection goes any further. */
-export function notify(name: string, callHook: () => unknown): void {
-  new Promise((resolve) => {
-    resolve(callHook());
-  }).catch(() => {
-    debug('the %s hook failed', name);
-  });
+/** For a mistake of the app's that no caller can be told of, and that each request would repeat. */
+export function warnOnce(message: string): () => void {
+  let warned = false;
+  return () => {
+    if (!warned) process.emitWarning(`passport-dynamic: ${message}`);
+    warned = true;
+  };
+}
+
+/** Wraps one of the app's logging hooks, so that neither a throw nor a rejection goes further. */
+export function guardHook(name: string, hook: (...args: unknown[]) => unknown) {
+  const warn = warnOnce(
+    `the ${name} hook threw or rejected. ` +
+      'Its error may hold a token, so it is not shown: catch it in the hook.',
+  );
+  return (...args: unknown[]): void => {
+    new Promise((resolve) => {
+      resolve(hook(...args));
+    }).catch(() => {
+      debug('the %s hook failed', name);
+      warn();
+    });
+  };
 }

@@ -14,7 +14,7 @@ import type {
 } from './options/types';
 import { Reply } from './passport';
 import { JwtStrategy } from './passport-jwt';
-import { debug, notify } from './report';
+import { debug } from './report';
 import type { DynamicUser } from './user';
 import { isFields } from './values';
 
@@ -142,7 +142,7 @@ function run(inner: Inner, attempt: Attempt, later: (outcome: Outcome) => void) 
   const report = (outcome: Outcome | undefined) => {
     if (outcome?.kind !== 'refusal') return;
     debug('%s: %s', outcome.error.code, outcome.error.message);
-    if (onRefusal) notify('onRefusal', () => onRefusal(outcome.error, attempt.request));
+    onRefusal?.(outcome.error, attempt.request);
   };
   const outcome = attempt.outcomeNowOr((late) => {
     report(late);

@@ -5,6 +5,12 @@ export const isFields = (value: unknown): value is Fields =>
 
 export const isString = (value: unknown): value is string => typeof value === 'string';
 
+export const isFunction = (value: unknown): value is (...args: unknown[]) => unknown =>
+  typeof value === 'function';
+
+export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
+  isFields(value) && isFunction(value.then);
+
 /** Unlike `Array.isArray`, leaves the items `unknown`. */
 export const isList = (value: unknown): value is unknown[] => Array.isArray(value);
 

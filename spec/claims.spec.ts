@@ -200,3 +200,8 @@ describe('ID tokens', () => {
     });
   });
 });
+
+it.each([undefined, 'null'])('does not offer to trust the audience %j', async (aud) => {
+  const error = await errorOf(strategyWith({ audience: ORIGIN }).verifyToken(key.token({ aud })));
+  expect(error.message).toMatch(/signed in: sign in from a page that has one\.$/);
+});

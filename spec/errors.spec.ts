@@ -1,5 +1,5 @@
 import * as api from 'passport-dynamic';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 
 const { DynamicAuthError } = api;
 
@@ -51,5 +51,24 @@ describe('DynamicAuthError', () => {
       status: 401,
       challenge: 'Bearer realm="dynamic"',
     });
+  });
+});
+
+describe('instanceof', () => {
+  it('holds for an error from another copy of the package', async () => {
+    vi.resetModules();
+    const other = await import('passport-dynamic');
+    expect(other.DynamicAuthError).not.toBe(DynamicAuthError);
+    expect(new other.DynamicAuthError('unknown_key', '') instanceof DynamicAuthError).toBe(true);
+  });
+
+  it('holds for nothing else, and still tells subclasses apart', () => {
+    class Mine extends DynamicAuthError {}
+    const [plain, mine] = [DynamicAuthError, Mine].map((Class) => new Class('unknown_key', ''));
+    for (const value of [null, 'text', new Error(), { ...plain }]) {
+      expect(value instanceof DynamicAuthError).toBe(false);
+    }
+    expect([plain instanceof Mine, mine instanceof Mine]).toEqual([false, true]);
+    expect(mine instanceof DynamicAuthError).toBe(true);
   });
 });

@@ -60,6 +60,20 @@ describe('the bearer token', () => {
   });
 });
 
+it.each([
+  [`Bearer ${one}, Bearer ${one}`, 'malformed_token', ''],
+  [`Bearer ${one},Basic YTpi`, 'malformed_token', ''],
+  [`Basic YTpi, Bearer ${one}`, 'missing_token', 'No token was found. '],
+  [`Basic YTpi,bearer ${one}`, 'missing_token', 'No token was found. '],
+])('names Authorization headers that were joined (%#)', async (authorization, code, start) => {
+  expect(await errorOf(strategyWith().verifyRequest({ headers: { authorization } }))).toMatchObject(
+    {
+      code,
+      message: `${start}The Authorization header has a comma, as when a proxy joins two such headers. Have the client and the proxy send one between them.`,
+    },
+  );
+});
+
 describe('the cookie', () => {
   it.each([
     ['alone', `${NAME}=${one}`],
@@ -176,6 +190,19 @@ describe('the request', () => {
     expect(await whoIs(request)).toBe('missing_token');
   });
 
+  it.each([
+    ['the headers alone', { authorization: `Bearer ${one}` }],
+    ['a Headers object', new Headers({ authorization: `Bearer ${one}` })],
+    ["Hono's wrapper", { raw: new Request('http://127.0.0.1'), header: () => one }],
+    ['headers that were not awaited', { headers: Promise.resolve({}) }],
+  ])('is said to have no headers when it is %s', async (_, request) => {
+    expect(await errorOf(strategyWith().verifyRequest(request))).toMatchObject({
+      code: 'missing_token',
+      message:
+        'No token was found. The request object has no headers. Give verifyRequest a Node request, a Fetch Request (c.req.raw in Hono), or { method, headers }.',
+    });
+  });
+
   it('is not searched beyond its headers', async () => {
     const fields = { access_token: one, token: one, [NAME]: one };
     const request = {
@@ -220,6 +247,21 @@ describe('jwtFromRequest', () => {
   it('may give anything', async () => {
     expect(await who({}, { jwtFromRequest: () => false })).toBe('missing_token');
     expect(await who({}, { jwtFromRequest: () => [one] })).toBe('malformed_token');
+  });
+
+  const PROMISE = 'a promise, not a token. Await it first, and pass it to verifyToken.';
+
+  it.each([
+    [async () => one, PROMISE],
+    [() => Promise.reject(new Error('unhandled')), PROMISE],
+    [ExtractJwt.fromAuthHeaderAsBearerToken, 'a function, not a token. Call that function.'],
+  ])("gives the app's mistake as a TypeError, as verifyToken does (%#)", async (give, what) => {
+    await expect(strategyWith({ jwtFromRequest: give }).verifyRequest({})).rejects.toStrictEqual(
+      new TypeError(`passport-dynamic: jwtFromRequest gave ${what}`),
+    );
+    await expect(strategyWith().verifyToken(give())).rejects.toStrictEqual(
+      new TypeError(`passport-dynamic: verifyToken was given ${what}`),
+    );
   });
 
   it('has its own throw reported as an error', async () => {

@@ -1,5 +1,10 @@
+import { once } from 'node:events';
+import { createServer } from 'node:https';
 import { describe, expect, it } from 'vitest';
+import { WebSocket } from 'ws';
+import { serve } from './support/http';
 import { codeOf, cookie, errorOf, key, strategyWith } from './support/strategy';
+import { tls } from './support/tls';
 import { ORIGIN } from './support/tokens';
 
 const token = key.token();
@@ -109,6 +114,60 @@ describe('a POST with the cookie', () => {
     const error = await errorOf(strategyWith().verifyRequest(cookie(token, 'POST', crossSite)));
     expect(error.message).toBe(
       `The cookie came with a request from another origin ("${EVIL}"). If that origin is yours, add it to trustedOrigins, or have it send a bearer token.`,
+    );
+  });
+});
+
+describe('a request that came over TLS', () => {
+  const from = (origin, headers = {}) =>
+    cookie(token, 'POST', { host: 'api.example.io', origin, ...headers });
+
+  it.each([
+    ['its socket', (origin) => ({ ...from(origin), socket: { encrypted: true } })],
+    ['its URL', (origin) => new Request('https://api.example.io/', from(origin))],
+    ['a proxy', (origin) => from(origin, { 'x-forwarded-proto': 'https, http' })],
+  ])('by %s does not trust the http:// page of its own host', async (_, request) => {
+    expect(await check(request('http://api.example.io'))).toBe(REFUSED);
+    expect(await check(request('https://api.example.io'))).toBe('ok');
+  });
+
+  it('is told from one that did not', async () => {
+    const plain = from('http://api.example.io', { 'x-forwarded-proto': 'http' });
+    expect(await check({ ...plain, socket: {}, url: 'http://api.example.io/' })).toBe('ok');
+  });
+
+  it.each([
+    ['http', REFUSED],
+    ['https', 'ok'],
+  ])('and opens a WebSocket from its own %s:// page is %s', async (scheme, expected) => {
+    const server = createServer(tls);
+    const { host } = new URL(await serve(server));
+    const options = { ca: tls.cert, origin: `${scheme}://${host}`, headers: cookie(token).headers };
+    new WebSocket(`wss://${host}`, options).on('error', () => {});
+    const [request, socket] = await once(server, 'upgrade');
+    expect(await check(request)).toBe(expected);
+    socket.destroy();
+  });
+});
+
+describe('a refusal gives a cure that can be followed', () => {
+  const messageOf = async (request) =>
+    (await errorOf(strategyWith().verifyRequest(request))).message;
+
+  it('for a request with no method', async () => {
+    const { headers } = cookie(token, 'GET', { 'sec-fetch-site': 'cross-site' });
+    expect(await messageOf({ headers })).toBe(
+      'The cookie came from another site, on a request object with no "method", which is checked as a POST. Give verifyRequest the whole request, or { method, headers }.',
+    );
+  });
+
+  it.each([
+    [undefined, 'undefined'],
+    ['null', '"null"'],
+    ['file://', '"file://"'],
+  ])('for the origin %j', async (origin, shown) => {
+    expect(await messageOf(cookie(token, 'POST', { ...crossSite, origin }))).toBe(
+      `The cookie came from another site, which gave no origin (Origin is ${shown}), as after a redirect or from a sandboxed frame. Have it send a bearer token.`,
     );
   });
 });

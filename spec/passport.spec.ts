@@ -1,5 +1,7 @@
+import { Authenticator } from '@fastify/passport';
 import express from 'express';
 import session from 'express-session';
+import Fastify from 'fastify';
 import passport07 from 'passport';
 import passport06 from 'passport06';
 import { describe, expect, it, vi } from 'vitest';
@@ -128,6 +130,39 @@ describe.each([
     }
   });
 
+  it("shows the app's own text as the failureMessage", async () => {
+    const verify = (_, done) => done(null, false, { message: 'Suspended.' });
+    const { passport, app } = setUp(strategyWith({}, verify));
+    const session = {};
+    app.use((req, res, next) => Object.assign(req, { session }) && next());
+    app.get('/', passport.authenticate('dynamic', { failureMessage: true }), me);
+    await call(await serve(app), asBearer(token));
+    expect(session).toEqual({ messages: ['Suspended.'] });
+  });
+
+  it.each(['no callback', 'a callback'])(
+    "leaves the next middleware's wrapper on req.logIn, with %s",
+    async (style) => {
+      const { passport, app } = setUp();
+      const options = {};
+      const guard = (req, res, next) =>
+        passport.authenticate('dynamic', options, style === 'a callback' && next)(req, res, next);
+      const wrap = (req, res, next) => {
+        const { logIn } = req;
+        req.wrapper = req.logIn = (...args) => logIn.apply(req, args);
+        setImmediate(next);
+      };
+      const sessions = session({ secret: 'spec', resave: false, saveUninitialized: false });
+      app.get('/', sessions, guard, wrap, (req, res) =>
+        req.logIn({ id: 'a' }, options, () => res.json(req.logIn === req.wrapper)),
+      );
+      expect(await call(await serve(app), asBearer(token))).toMatchObject({
+        body: true,
+        setCookie: expect.stringContaining('connect.sid'),
+      });
+    },
+  );
+
   it('sends each distinct challenge of a chain', async () => {
     const { passport, app } = setUp();
     passport.use('sandbox', strategyWith({ environmentId: 'sandbox' }));
@@ -154,6 +189,24 @@ it.each([
   await vi.waitFor(() => expect(warn).toHaveBeenCalledExactlyOnceWith(warning));
   await nextTurn();
   expect(actions.error).not.toHaveBeenCalled();
+});
+
+it.each([
+  ['always throws', () => JSON.parse('{')],
+  ['throws for a user', (_, reply, error) => (error ? Promise.reject(error) : JSON.parse('{'))],
+])('answers 500 under Fastify, cold and warm, when a callback %s', async (_, callback) => {
+  const passport = new Authenticator().use(strategyWith());
+  const app = Fastify().decorateRequest('session').register(passport.initialize());
+  const handler = vi.fn();
+  app.get('/', { preValidation: passport.authenticate('dynamic', callback) }, handler);
+  const url = await serve((await app.ready()).server);
+  const replies = [await call(url, asBearer(token)), await call(url, asBearer(token))];
+  expect(replies[0]).toMatchObject({
+    status: 500,
+    body: { message: expect.stringMatching(/JSON/) },
+  });
+  expect(replies[1]).toEqual(replies[0]);
+  expect(handler).not.toHaveBeenCalled();
 });
 
 it('leaves req.logIn as it found it', async () => {

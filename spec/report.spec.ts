@@ -1,6 +1,6 @@
 import util from 'node:util';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { errorOf, key, nextTurn } from './support/strategy';
+import { errorOf, key, nextTurn, strategyWith, watchWarnings } from './support/strategy';
 import { ENV } from './support/tokens';
 
 /** Loads the package anew, and gives the debug lines of a good fetch, a failed one and a refusal. */
@@ -42,9 +42,22 @@ it('has a debug line for each fetch and refusal', async () => {
 });
 
 it("names a hook that fails, without the hook's error, which may hold a token", async () => {
+  watchWarnings();
   const hook = () => Promise.reject(new Error('secret'));
   const lines = await debugLines({ onRefusal: hook, onError: hook });
   expect(lines).toContain('passport-dynamic: the jwks.onError hook failed');
   expect(lines).toContain('passport-dynamic: the onRefusal hook failed');
   expect(lines.join()).not.toContain('secret');
+});
+
+it('warns once of a hook that fails, and not of one that works', async () => {
+  const warnings = watchWarnings();
+  for (const onRefusal of [() => {}, () => JSON.parse('secret')]) {
+    const strategy = strategyWith({ onRefusal });
+    for (let i = 0; i < 2; i++) await errorOf(strategy.verifyToken(''));
+  }
+  await nextTurn();
+  expect(warnings).toEqual([
+    'passport-dynamic: the onRefusal hook threw or rejected. Its error may hold a token, so it is not shown: catch it in the hook.',
+  ]);
 });

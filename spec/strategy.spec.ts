@@ -3,7 +3,16 @@ import { KeyObject } from 'node:crypto';
 import { DynamicStrategy } from 'passport-dynamic';
 import { Strategy as JwtStrategy } from 'passport-jwt';
 import { describe, expect, it, vi } from 'vitest';
-import { actionsOf, bearer, codeOf, cookie, key, nextTurn, strategyWith } from './support/strategy';
+import {
+  actionsOf,
+  bearer,
+  codeOf,
+  cookie,
+  key,
+  nextTurn,
+  strategyWith,
+  watchWarnings,
+} from './support/strategy';
 import { ENV } from './support/tokens';
 
 const token = key.token();
@@ -153,6 +162,7 @@ describe('onRefusal', () => {
     ['rejects', async () => JSON.parse('{')],
     ['never ends', () => new Promise(() => {})],
   ])('changes nothing when it %s', async (_, onRefusal) => {
+    watchWarnings();
     const actions = await actionsOf(strategyWith({ onRefusal }), bearer(key.token({ exp: 1 })));
     expect(actions).toMatchObject([['fail', { code: 'token_expired' }, 401]]);
     await nextTurn();

@@ -1,6 +1,14 @@
 import { DynamicAuthError } from 'passport-dynamic';
-import { describe, expect, it, vi } from 'vitest';
-import { actionsOf, bearer, codeOf, errorOf, key, strategyWith } from './support/strategy';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
+import {
+  actionsOf,
+  bearer,
+  codeOf,
+  errorOf,
+  key,
+  strategyWith,
+  watchWarnings,
+} from './support/strategy';
 
 const token = key.token();
 const request = bearer(token);
@@ -9,6 +17,9 @@ const bug = new Error('database down');
 const raise = (thrown) => {
   throw thrown;
 };
+
+let warnings;
+beforeEach(() => void (warnings = watchWarnings()));
 
 describe.each([
   ['after a wait for the keys', {}],
@@ -79,9 +90,68 @@ describe.each([
     expect(await run((_, done) => done(null, user, info))).toEqual([['success', user, info]]);
     const [[, error]] = await run((_, done) => done(null, false, info));
     expect(error.cause).toBe(info);
-    expect(error.message).toBe(
+  });
+
+  it.each([
+    [{ message: 'Suspended.' }, 'Suspended.'],
+    ['Suspended.', 'Suspended.'],
+    [new Error('Suspended.'), 'Suspended.'],
+    ...[undefined, '', 403, { message: 5 }].map((info) => [
+      info,
       "The token is good, but the app's verify function gave no user for it. To let this user in, have it return one or pass one to done.",
-    );
+    ]),
+  ])('a refusal with the info %j has the message %s', async (info, message) => {
+    const [[, error]] = await run((_, done) => done(null, false, info));
+    expect([error.message, error.cause]).toEqual([message, info]);
+  });
+
+  it.each([
+    ['nobody', async () => null, ['fail', { code: 'user_refused' }, 401]],
+    ['a user', async () => user, ['success', user, 'info']],
+    ['an error', async () => raise(bug), ['error', bug]],
+  ])('a promise of %s that is passed to done is awaited', async (_, find, action) => {
+    expect(await run((_, done) => done(null, find(), 'info'))).toMatchObject([action]);
+  });
+
+  it('an error that is given as the user lets nobody in', async () => {
+    expect(await run((claims) => claims && bug)).toEqual([['error', bug]]);
+    expect(await run((_, done) => done(null, bug))).toEqual([['error', bug]]);
+  });
+});
+
+describe('a warning', () => {
+  const HANG =
+    'passport-dynamic: verify gave back a value, and has not called done after 2 s, so the request is waiting. The value counts only if verify declares exactly (claims), or (req, claims) with passReqToCallback. Declare that, or call done.';
+
+  it.each([
+    ['declares nothing', async () => user, [HANG]],
+    ['is wrapped', (...args) => args && user, [HANG]],
+    ['gives back null', async () => null, [HANG]],
+    ['takes req without passReqToCallback', (req, claims) => req && claims && user, [HANG]],
+    ['is slow, and gives back nothing', async (_, done) => void setTimeout(done, 3000), []],
+    ['gives back a handle, and calls done in time', (_, done) => setTimeout(done, 1999), []],
+    ['calls done, and gives back a value', (_, done) => [done()], []],
+  ])('comes once after 2 s, or not, for a verify that %s', async (_, verify, expected) => {
+    vi.useFakeTimers();
+    const strategy = strategyWith({ publicKey: key.pem }, verify);
+    const admitted = vi.fn();
+    for (let i = 0; i < 2; i++) strategy.verifyToken(token).then(admitted, () => {});
+    await vi.advanceTimersByTimeAsync(1999);
+    expect(warnings).toEqual([]);
+    await vi.advanceTimersByTimeAsync(1);
+    expect(warnings).toEqual(expected);
+    await vi.advanceTimersByTimeAsync(5000);
+    expect(admitted).not.toHaveBeenCalled();
+  });
+
+  it.each([
+    (_, done) => [done(null, false), done(null, user)],
+    (_, done) => [done(null, false), raise(bug)],
+  ])('tells of a second outcome, which does not count (%#)', async (verify) => {
+    expect(await codeOf(strategyWith({}, verify).verifyToken(token))).toBe('user_refused');
+    expect(warnings).toEqual([
+      'passport-dynamic: verify called done again, or threw, after it had called done. Only the first call counts.',
+    ]);
   });
 });
 

@@ -1,20 +1,27 @@
 import { createPublicKey } from 'node:crypto';
 import { JwksClient } from 'jwks-rsa';
+import { FetchFailure } from '../http/failure';
+import { getJson, type HttpSettings } from '../http/get-json';
 import { isFields, isList } from '../values';
-import { download, type Endpoint, FetchFailure } from './download';
 import { allowsRs256, isStrongRsa, type Signer } from './source';
+
+export interface Endpoint extends HttpSettings {
+  readonly uri: string;
+}
 
 /** Keys by `kid`. The entry for `undefined` serves tokens that name none. */
 export type KeySet = ReadonlyMap<string | undefined, Signer>;
 
 /** Fetches the whole set, and rejects unless it has a usable key. */
 export async function fetchKeySet(endpoint: Endpoint, previous?: KeySet): Promise<KeySet> {
-  const signers = await readSigners(await download(endpoint));
+  const signers = await readSigners((await getJson(endpoint)).json);
   const [first] = signers;
   if (!first) throw new FetchFailure('its reply has no usable key (RS256, 2048 bits or more)');
 
   const entries = signers.filter(({ kid }) => kid !== undefined);
   if (signers.length === 1) entries.push({ kid: undefined, key: first.key });
+  if (entries.length === 0)
+    throw new FetchFailure('its reply has several keys, and none has a kid');
 
   const set = new Map<string | undefined, Signer>();
   for (const signer of entries) {

@@ -7,6 +7,7 @@ import * as address from './addresses';
 import { publicKey } from './public-key';
 import * as read from './read';
 import { scopes } from './route';
+import { readVerify, type Verify } from './verify';
 
 /** The options, checked and complete. */
 export interface Config extends ClaimRules, Pick<ScopeRules, 'scope'> {
@@ -17,9 +18,8 @@ export interface Config extends ClaimRules, Pick<ScopeRules, 'scope'> {
   readonly publicKey: KeyObject | undefined;
   readonly jwks: StoreSettings;
   readonly cacheSize: number;
-  readonly passReqToCallback: boolean;
-  readonly onRefusal: ((error: DynamicAuthError, req: unknown) => unknown) | undefined;
-  readonly verify: ((...args: unknown[]) => unknown) | undefined;
+  readonly onRefusal: ((error: DynamicAuthError, req: unknown) => void) | undefined;
+  readonly verify: Verify | undefined;
 }
 
 const DYNAMIC_HOSTS = ['app.dynamicauth.com', 'app.dynamic.xyz'];
@@ -33,7 +33,7 @@ const JWKS_OPTIONS = {
   cooldown: read.number('milliseconds', 0, UNLIMITED),
   timeout: read.number('milliseconds', 1, MAX_TIMER),
   fetch: read.callback<StoreSettings['fetch']>,
-  onError: read.callback<StoreSettings['onError']>,
+  onError: read.hook,
 };
 
 const cookieName = read.matching(
@@ -62,7 +62,7 @@ const OPTIONS = {
     return size;
   },
   passReqToCallback: read.flag,
-  onRefusal: read.callback<Config['onRefusal']>,
+  onRefusal: read.hook,
 };
 
 export function readConfig(options: unknown, verify: unknown): Config {
@@ -94,12 +94,12 @@ export function readConfig(options: unknown, verify: unknown): Config {
       cooldown: 10_000,
       timeout: 5_000,
       fetch: undefined,
+      fetchOption: 'jwks.fetch',
       onError: undefined,
       ...given.jwks,
     },
     cacheSize: given.cacheSize ?? 10_000,
-    passReqToCallback: given.passReqToCallback ?? false,
     onRefusal: given.onRefusal,
-    verify: verify === undefined ? undefined : read.callback<Config['verify']>(verify, 'verify'),
+    verify: verify === undefined ? undefined : readVerify(verify, given.passReqToCallback ?? false),
   };
 }

@@ -1,3 +1,4 @@
+import { guardHook } from '../report';
 import { type Fields, isFields, isList, isString, isUnset, show } from '../values';
 
 /** Turns what the app gave for one option into a plain value, or throws. */
@@ -62,6 +63,10 @@ export function callback<F>(value: unknown, name: string): F {
   // Nothing more can be known of a function before it is called.
   return value as F;
 }
+
+/** A function of the app's that is only told of things. Its failure changes no outcome. */
+export const hook: Reader<(...args: unknown[]) => void> = (value, name) =>
+  guardHook(name, callback(value, name));
 
 type Readers = Record<string, Reader<unknown>>;
 type Read<R extends Readers> = { [Name in keyof R]?: ReturnType<R[Name]> };

@@ -15,7 +15,12 @@ export const scopes: Reader<string[]> = (value, name) =>
 
 /** Also matches `scopes`, `anyscope`, `requiredScopes`, and slips such as `scpoe`. */
 const LIKE_SCOPE = /^(any|all|required?)?[-_]?[scope]{4,6}$/i;
-const STRATEGY_ONLY = /^(environmentId|issuer|audience|accessTokensOnly|maxTokenAge)$/;
+/** The strategy's options that have a say in who gets in. */
+const STRATEGY_ONLY = new Set([
+  ...['environmentId', 'customHostname', 'issuer', 'audience', 'accessTokensOnly'],
+  ...['clockTolerance', 'maxTokenAge', 'cookieName', 'trustedOrigins', 'jwtFromRequest'],
+  ...['publicKey', 'jwksUri', 'jwks'],
+]);
 
 /**
  * Passport and the other strategies of a chain read this object too, so an unknown name is refused
@@ -28,7 +33,7 @@ export function readRouteOptions(options: unknown = {}): Route {
     if (LIKE_SCOPE.test(name)) {
       throw badOption(show(name), 'is not a route option. Use scope (all) or anyScope (any one)');
     }
-    if (STRATEGY_ONLY.test(name)) {
+    if (STRATEGY_ONLY.has(name)) {
       throw badOption(name, 'is not a route option. Give it to new DynamicStrategy()');
     }
   }

@@ -11,6 +11,19 @@ type Jwk = { kty?: string | undefined } | Record<string, unknown>;
 /** Typed as a method, so that it may name its own request type where NestJS has erased `Req`. */
 type Hook<Args extends unknown[], Result> = { call(...args: Args): Result }['call'];
 
+/** `T`, with the members in `Names` left unchecked. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- no other type fits both ways
+type Except<T, Names> = { [Name in keyof T]: Name extends Names ? any : T[Name] };
+
+/**
+ * The global `fetch`, or another library's. Each library declares its own headers, streams and
+ * dispatchers, which TypeScript will not mix, so those members are left unchecked.
+ */
+export type Fetch = (
+  url: string,
+  init: Except<RequestInit, 'headers' | 'body' | 'dispatcher'>,
+) => Promise<Except<Response, 'headers' | 'body' | 'blob' | 'bytes' | 'formData' | 'clone'>>;
+
 /** How keys are fetched and how long they are kept. Times are in milliseconds. */
 export interface DynamicJwksOptions {
   /** How long a fetched set is trusted. Default: 10 minutes. */
@@ -22,7 +35,7 @@ export interface DynamicJwksOptions {
   /** The deadline of one fetch, from connect to last byte. Default: 5 s. */
   timeout?: number | undefined;
   /** Used in place of the global `fetch`, for proxies and tests. */
-  fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;
+  fetch?: Fetch | undefined;
   /** Told of each failed fetch. */
   onError?: ((error: DynamicAuthError) => unknown) | undefined;
 }

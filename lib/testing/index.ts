@@ -13,6 +13,7 @@ import { environmentId as readEnvironmentId } from '../options/addresses';
 import { mustBe, readAll } from '../options/read';
 import { isFields } from '../values';
 import { sessionClaims } from './claims';
+import { JSON_TYPE, jsonResponse } from './response';
 
 /** Stands in for Dynamic. Its tokens are for one user and session, unless `claims` say otherwise. */
 export interface TestIssuer {
@@ -47,7 +48,6 @@ function createKey() {
 }
 
 const encode = (part: object) => Buffer.from(JSON.stringify(part)).toString('base64url');
-const JSON_TYPE = { 'Content-Type': 'application/json' };
 
 /**
  * Makes a stand-in for Dynamic, with a new key, for an app's own tests.
@@ -89,7 +89,7 @@ export function createTestIssuer(options: { environmentId?: string | undefined }
     return { jwksUri: `http://127.0.0.1:${port}${path}`, close };
   }
 
-  const fetch = () => Promise.resolve(new Response(key.jwks, { headers: JSON_TYPE }));
+  const fetch = () => Promise.resolve(jsonResponse(200, key.jwks));
   return {
     environmentId,
     options: { environmentId, jwks: { fetch } },

@@ -1,8 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { keyEndpoint } from '../support/http';
 import { start } from '../support/process';
 import { key } from '../support/strategy';
-import { ENV } from '../support/tokens';
+import { createKey, ENV } from '../support/tokens';
 
 const run = (script, env = {}) => start(process.execPath, ['-e', script], env).ended;
 
@@ -41,4 +42,37 @@ it('does not load the test issuer from the main entry', async () => {
     require('passport-dynamic/testing');
     console.log(JSON.stringify([before, loaded()]));`);
   expect(output).toBe('[false,true]\n');
+});
+
+it('trusts no withdrawn key after being frozen in the middle of a fetch', async () => {
+  const next = createKey('next');
+  const endpoint = await keyEndpoint(key.jwk);
+  const jwks = { cacheMaxAge: 600_000, timeout: 1500 };
+  const options = { environmentId: ENV, jwksUri: endpoint.uri, jwks };
+  // Each line of input gives the minutes to move the clock on, and the tokens to verify.
+  const script = `
+    const options = ${JSON.stringify(options)};
+    options.jwks.onError = (error) => console.log(error.message);
+    const strategy = new (require('passport-dynamic').DynamicStrategy)(options);
+    const now = Date.now;
+    require('node:readline').createInterface(process.stdin).on('line', async (line) => {
+      const [minutes, ...tokens] = line.split(' ');
+      Date.now = () => now() + minutes * 60_000;
+      const check = (token) => strategy.verifyToken(token).then(() => 'ok', (error) => error.code);
+      console.log(minutes + ': ' + (await Promise.all(tokens.map(check))).join(' '));
+    });`;
+  const { child, printed, ended } = start(process.execPath, ['-e', script]);
+  child.stdin.write(`0 ${key.token()}\n`);
+  await printed(/0: ok/);
+
+  // The set is now about a second from its end, so the freeze takes it past cacheMaxAge.
+  const refreshing = new Promise((resolve) => (endpoint.fault = resolve));
+  child.stdin.write(`9.98 ${key.token()}\n`);
+  await Promise.all([refreshing, printed(/9.98: ok/)]);
+  child.kill('SIGSTOP');
+  Object.assign(endpoint, { fault: undefined, keys: [next.jwk] });
+  await sleep(2000);
+  child.stdin.end(`9.98 ${key.token()} ${next.token()}\n`);
+  child.kill('SIGCONT');
+  expect((await ended).output).toBe('0: ok\n9.98: ok\n9.98: unknown_key ok\n');
 });

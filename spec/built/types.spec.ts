@@ -9,7 +9,7 @@ const compile = (project) =>
 const CLEAN = { code: 0, output: '' };
 const slow = { timeout: 120_000 };
 
-it.each(['spec/types', 'docs/examples'])(
+it.each(['spec/types', 'spec/types/no-dom.json', 'docs/examples'])(
   '%s compiles against the built package',
   slow,
   async (project) => {

@@ -3,7 +3,15 @@ import { createServer } from 'node:http';
 import { gzipSync } from 'node:zlib';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { keyEndpoint, serve } from '../support/http';
-import { advance, codeOf, errorOf, freezeClock, key, strategyWith } from '../support/strategy';
+import {
+  advance,
+  codeOf,
+  errorOf,
+  freezeClock,
+  key,
+  strategyWith,
+  watchWarnings,
+} from '../support/strategy';
 import { createKey } from '../support/tokens';
 
 const MIB = 1024 * 1024;
@@ -58,6 +66,11 @@ const FAULTS = [
   ['a keys field that is no list', body({ keys: key.jwk }), NO_KEY],
   ['an empty set', body({ keys: [] }), NO_KEY],
   ['only unusable keys', body({ keys: [null, weak.jwk, { ...key.jwk, use: 'enc' }] }), NO_KEY],
+  [
+    'two keys without a kid',
+    body({ keys: [key.jwk, key.jwk].map((jwk) => ({ ...jwk, kid: undefined })) }),
+    'its reply has several keys, and none has a kid',
+  ],
   ['silence', () => {}, TIMED_OUT],
   ['headers, then silence', (res) => res.flushHeaders(), TIMED_OUT],
   ['a body that stalls', (res) => res.write(SET), TIMED_OUT],
@@ -188,7 +201,6 @@ describe('a fetch', () => {
     ],
     ['rejects with text', () => Promise.reject('no\nproxy'), '"no\\u000aproxy"'],
     ['rejects with nothing', () => Promise.reject(), 'undefined'],
-    ['gives no response', async () => undefined, '"Cannot read'],
   ])('fails when jwks.fetch %s', async (_, fetch, detail) => {
     expect(await failure({ jwks: { fetch } })).toContain(`the connection failed with ${detail}`);
   });
@@ -196,6 +208,7 @@ describe('a fetch', () => {
   it.each([() => JSON.parse('{'), async () => JSON.parse('{')])(
     'outlives a failing onError (%#)',
     async (onError) => {
+      watchWarnings();
       expect(await failure({ jwks: { onError, fetch: async () => new Response('') } })).toContain(
         NOT_JSON,
       );

@@ -140,15 +140,16 @@ describe('an unknown kid', () => {
     expect(await code(token)).toBe('ok');
   });
 
-  it('is keys_unavailable while fetches fail, and still keeps to the cooldown', async () => {
+  it('is keys_unavailable while fetches fail, and is retried by back-off', async () => {
     const setup = await warm();
     setup.provider.failWith = DOWN;
-    expect(await setup.code(madeUp)).toBe('keys_unavailable');
-    advance(5000);
+    expect(await setup.code(nextToken)).toBe('keys_unavailable');
+    await expectFetchAfter(500, setup, nextToken);
     expect([await setup.code(madeUp), await setup.code(token)]).toEqual(['keys_unavailable', 'ok']);
-    setup.provider.failWith = undefined;
-    await expectFetchAfter(5000, setup, madeUp);
-    expect(await setup.code(madeUp)).toBe('unknown_key');
+    Object.assign(setup.provider, { failWith: undefined, keys: [next] });
+    await expectFetchAfter(1000, setup, nextToken);
+    expect([await setup.code(nextToken), await setup.code(madeUp)]).toEqual(['ok', 'unknown_key']);
+    await expectFetchAfter(10_000, setup, madeUp);
   });
 
   it('from another environment is invalid_issuer, and fetches nothing', async () => {
@@ -211,6 +212,32 @@ describe('an outage', () => {
       await failing({ status: 429, headers: { 'Retry-After': '60' } }),
       madeUp,
     );
+  });
+
+  it.each([
+    [503, { cold: true }, 10_000],
+    [503, { maxStale: 0 }, 10_000],
+    [503, { maxStale: 20_000 }, 20_000],
+    [503, {}, 5 * MINUTE],
+    [429, { cold: true }, 5 * MINUTE],
+  ])('takes a %i with Retry-After: 300 and %j as %i ms', async (status, jwks, delay) => {
+    await expectFetchAfter(
+      delay,
+      await failing({ status, headers: { 'Retry-After': '300' } }, jwks),
+    );
+  });
+
+  it.each([
+    [1, 'unknown_key'],
+    [2, 'ok'],
+  ])('after %i failed early refreshes, a key past its time is %s', async (count, outcome) => {
+    const { provider, code } = await warm();
+    provider.failWith = DOWN;
+    advance(8 * MINUTE);
+    for (let i = 0; i < count; i++) await (advance(1000) && code(token));
+    Object.assign(provider, { failWith: undefined, keys: [next] });
+    advance(2 * MINUTE);
+    expect(await code(token)).toBe(outcome);
   });
 
   it('makes no request wait for a retry', async () => {

@@ -19,13 +19,30 @@ const misspelt = [
   'requiredScopes',
   'requireScope',
 ];
-const misplaced = ['environmentId', 'issuer', 'audience', 'accessTokensOnly', 'maxTokenAge'];
+const misplaced = [
+  'environmentId',
+  'customHostname',
+  'issuer',
+  'audience',
+  'accessTokensOnly',
+  'clockTolerance',
+  'maxTokenAge',
+  'cookieName',
+  'trustedOrigins',
+  'jwtFromRequest',
+  'publicKey',
+  'jwksUri',
+  'jwks',
+];
 
 describe('route options', () => {
   it.each([
     ...badScopes,
     ...misspelt.map((name) => [{ [name]: 'admin' }, `"${name}" is not a route option. Use scope`]),
-    ...misplaced.map((name) => [{ [name]: 'x' }, `${name} is not a route option. Give it to new`]),
+    ...misplaced.map((name) => [
+      { [name]: false },
+      `${name} is not a route option. Give it to new`,
+    ]),
     [{ optional: 'false' }, 'optional must be true or false'],
     [{ optional: null }, 'optional must be true or false'],
     ['admin', 'the route options must be an object'],

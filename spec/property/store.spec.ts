@@ -1,7 +1,7 @@
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { withProvider } from '../support/provider';
-import { advance, freezeClock } from '../support/strategy';
+import { advance, codeOf, freezeClock, nextTurn } from '../support/strategy';
 import { createKey } from '../support/tokens';
 
 const jwks = { cacheMaxAge: 60_000, maxStale: 200_000, cooldown: 10_000, timeout: 5000 };
@@ -17,6 +17,13 @@ const step = fc.oneof(
     }),
     weight: 3,
   },
+  // The process stands still in the middle of whatever fetch this request starts.
+  fc.record({
+    request: fc.nat(2),
+    pause: fc.constantFrom(5251, 47_999, 60_000, 200_000),
+    meanwhile: fc.subarray([0, 1, 2], { minLength: 1 }),
+    thawOrder: fc.constantFrom('reply first', 'request first'),
+  }),
   fc.record({ publish: fc.subarray([0, 1, 2], { minLength: 1 }) }),
   fc.record({ endpoint: fc.constantFrom('up', 'up', 'down', 'limited') }),
 );
@@ -30,6 +37,7 @@ const REPLIES = {
 class Model {
   good = { at: -Infinity, keys: [] };
   failures = 0;
+  allFailures = 0;
   notBefore = -Infinity;
   unknownKidFetchAt = -Infinity;
 
@@ -38,18 +46,24 @@ class Model {
   trusts = (key) =>
     this.holds(key) && this.age() < jwks.cacheMaxAge + (this.failures ? jwks.maxStale : 0);
 
-  sawFetch(key, { keys: published, failWith }) {
+  sawFetch(key, provider) {
     const now = Date.now();
     expect(now, 'a fetch during the back-off').toBeGreaterThanOrEqual(this.notBefore);
     if (this.age() < jwks.cacheMaxAge && !this.holds(key)) {
       expect(now - this.unknownKidFetchAt, 'a fetch during the cooldown').toBeGreaterThanOrEqual(
-        jwks.cooldown,
+        this.failures ? 0 : jwks.cooldown,
       );
       this.unknownKidFetchAt = now;
     } else {
       expect(this.age(), 'a fetch of a fresh set').toBeGreaterThanOrEqual(jwks.cacheMaxAge * 0.8);
     }
+    this.sawReply(provider);
+  }
+
+  sawReply({ keys: published, failWith }) {
+    const now = Date.now();
     if (failWith) {
+      this.allFailures++;
       const backOff = Math.min(500 * 2 ** this.failures++, jwks.cooldown);
       this.notBefore = now + (failWith.headers ? 30_000 : backOff);
     } else {
@@ -58,41 +72,88 @@ class Model {
   }
 }
 
+/** One request, checked against what the model knows before and after it. */
+async function send({ provider, code }, model, request) {
+  const key = keys[request];
+  const trustedBefore = model.trusts(key);
+  const freshBefore = model.holds(key) && model.age() < jwks.cacheMaxAge;
+  const mayFetch =
+    Date.now() >= model.notBefore && Date.now() - model.unknownKidFetchAt >= jwks.cooldown;
+  const fetches = provider.fetches();
+  const outcome = await code(tokens[request]);
+  expect(provider.fetches() - fetches).toBeLessThanOrEqual(1);
+  if (provider.fetches() > fetches) model.sawFetch(key, provider);
+
+  // A request may be decided by the set from before its fetch, or by the one from after.
+  if (freshBefore || model.trusts(key)) expect(outcome).toBe('ok');
+  else if (!trustedBefore)
+    expect(outcome).toBe(model.failures ? 'keys_unavailable' : 'unknown_key');
+  if (mayFetch && model.age() >= jwks.cacheMaxAge && !model.failures)
+    expect.fail('an expired set was not refreshed');
+  return outcome === 'ok' && model.age() >= jwks.cacheMaxAge ? 'stale' : outcome;
+}
+
+/** The model is not told of the fetch that the pause spoils, so the store must not use it either. */
+async function sendAcrossPause(setup, model, { request, pause, meanwhile, thawOrder }) {
+  const { provider, strategy } = setup;
+  const key = keys[request];
+  const trustedBefore = model.trusts(key);
+  const fetches = provider.fetches();
+  const release = provider.hold();
+  let isWaiting = true;
+  const first = codeOf(strategy.verifyToken(tokens[request])).finally(() => (isWaiting = false));
+  await nextTurn();
+  provider.gate = undefined;
+  if (provider.fetches() === fetches) return first;
+
+  const hadToWait = isWaiting;
+  advance(pause);
+  provider.keys = meanwhile.map((index) => keys[index]);
+  if (!hadToWait) {
+    expect([trustedBefore, await first]).toEqual([true, 'ok']);
+    if (thawOrder === 'reply first') await release();
+    await send(setup, model, request);
+    await release();
+    return 'paused in the background';
+  }
+
+  if (model.age() - pause < jwks.cacheMaxAge) model.unknownKidFetchAt = Date.now() - pause;
+  await release();
+  expect(provider.fetches() - fetches).toBe(2);
+  model.sawReply(provider);
+  const refusal = model.failures ? 'keys_unavailable' : 'unknown_key';
+  expect(await first).toBe(model.trusts(key) ? 'ok' : refusal);
+  return 'paused while waiting';
+}
+
 it('trusts a key for its time and no longer, and fetches within its bounds', async () => {
   const seen = new Set();
   const property = fc.asyncProperty(
     fc.array(step, { maxLength: 60, size: 'max' }),
     async (steps) => {
       freezeClock();
-      const { provider, code } = withProvider([keys[0]], jwks);
+      const onError = vi.fn();
+      const setup = withProvider([keys[0]], { ...jwks, onError });
       const model = new Model();
 
-      for (const { request, wait, publish, endpoint } of steps) {
+      for (const step of steps) {
+        const { request, wait, publish, endpoint, pause } = step;
         if (wait) advance(wait);
-        if (publish) provider.keys = publish.map((index) => keys[index]);
-        if (endpoint) provider.failWith = REPLIES[endpoint];
-        if (request === undefined) continue;
-
-        const key = keys[request];
-        const trustedBefore = model.trusts(key);
-        const freshBefore = model.holds(key) && model.age() < jwks.cacheMaxAge;
-        const mayFetch =
-          Date.now() >= model.notBefore && Date.now() - model.unknownKidFetchAt >= jwks.cooldown;
-        const fetches = provider.fetches();
-        const outcome = await code(tokens[request]);
-        expect(provider.fetches() - fetches).toBeLessThanOrEqual(1);
-        if (provider.fetches() > fetches) model.sawFetch(key, provider);
-
-        // A request may be decided by the set from before its fetch, or by the one from after.
-        if (freshBefore || model.trusts(key)) expect(outcome).toBe('ok');
-        else if (!trustedBefore)
-          expect(outcome).toBe(model.failures ? 'keys_unavailable' : 'unknown_key');
-        if (mayFetch && model.age() >= jwks.cacheMaxAge && !model.failures)
-          expect.fail('an expired set was not refreshed');
-        seen.add(outcome === 'ok' && model.age() >= jwks.cacheMaxAge ? 'stale' : outcome);
+        if (publish) setup.provider.keys = publish.map((index) => keys[index]);
+        if (endpoint) setup.provider.failWith = REPLIES[endpoint];
+        if (pause) seen.add(await sendAcrossPause(setup, model, step));
+        else if (request !== undefined) seen.add(await send(setup, model, request));
+        expect(onError).toHaveBeenCalledTimes(model.allFailures);
       }
     },
   );
-  await fc.assert(property, { seed: 20_260_102, numRuns: 200 });
-  expect([...seen].sort()).toEqual(['keys_unavailable', 'ok', 'stale', 'unknown_key']);
+  await fc.assert(property, { seed: 20_260_102, numRuns: 300 });
+  expect([...seen].sort()).toEqual([
+    'keys_unavailable',
+    'ok',
+    'paused in the background',
+    'paused while waiting',
+    'stale',
+    'unknown_key',
+  ]);
 });

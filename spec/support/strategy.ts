@@ -60,3 +60,10 @@ export function freezeClock() {
 }
 
 export const advance = (milliseconds) => vi.advanceTimersByTime(milliseconds);
+
+/** Collects process warnings, in place of printing them. */
+export function watchWarnings() {
+  const warnings = [];
+  vi.spyOn(process, 'emitWarning').mockImplementation((warning) => void warnings.push(warning));
+  return warnings;
+}

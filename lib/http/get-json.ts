@@ -1,0 +1,77 @@
+import { isFields, parseJson } from '../values';
+import { within } from './deadline';
+import { FetchFailure, statusFailure, Timeout } from './failure';
+
+export interface HttpSettings {
+  readonly timeout: number;
+  readonly fetch: ((url: string, init: RequestInit) => Promise<unknown>) | undefined;
+  /** What the app calls `fetch`, for messages. */
+  readonly fetchOption: string;
+}
+
+interface Get extends HttpSettings {
+  readonly uri: string;
+  readonly headers?: Record<string, string>;
+  /** A status besides 2xx whose body the caller wants. */
+  readonly alsoRead?: number;
+}
+
+/** What is sure to be there in any library's response, or a test's mock of one. */
+type Reply = Pick<Response, 'ok'> & Partial<Response>;
+
+const MAX_BYTES = 1024 * 1024;
+
+/** One GET: no cache, no redirect, a bounded size, and one deadline from connect to last byte. */
+export async function getJson(get: Get): Promise<{ ok: boolean; json: unknown }> {
+  const connection = new AbortController();
+  try {
+    // The signal alone would not do, because an app's own fetch may ignore it.
+    const late = () => new Timeout(`it timed out after ${get.timeout} ms`);
+    return await within(get.timeout, send(get, connection.signal), late);
+  } finally {
+    connection.abort();
+  }
+}
+
+async function send({ fetch = globalThis.fetch, ...get }: Get, signal: AbortSignal) {
+  const init = {
+    signal,
+    redirect: 'manual',
+    // Next.js puts a cache of its own in the global fetch, and may keep a reply for good.
+    cache: 'no-store',
+    headers: { Accept: 'application/json', 'User-Agent': 'passport-dynamic', ...get.headers },
+  } as const;
+  const reply = await fetch(get.uri, init);
+  if (!isReply(reply)) throw new FetchFailure('fetch gave something other than a Response');
+  if (reply.redirected) throw new FetchFailure('it answered with a redirect');
+
+  const { ok, status = 500 } = reply;
+  const failure = () => statusFailure(status, reply.headers?.get('retry-after') ?? '');
+  if (!ok && status !== get.alsoRead) throw failure();
+  const json = parseJson(await readText(reply, signal));
+  if (json === undefined) throw ok ? new FetchFailure('its reply is not JSON') : failure();
+  return { ok, json };
+}
+
+const isReply = (value: unknown): value is Reply =>
+  isFields(value) && typeof value.ok === 'boolean';
+
+async function readText(reply: Reply, signal: AbortSignal): Promise<string> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of await bodyOf(reply)) {
+    signal.throwIfAborted();
+    size += chunk.length;
+    if (size > MAX_BYTES) throw new FetchFailure('its reply is larger than 1 MiB');
+    chunks.push(Buffer.from(chunk));
+  }
+  return new TextDecoder().decode(Buffer.concat(chunks));
+}
+
+/** A stream can be dropped as soon as it is too long. Mocks and polyfills have none. */
+async function bodyOf(reply: Reply): Promise<AsyncIterable<Uint8Array> | string[]> {
+  if (reply.body?.[Symbol.asyncIterator]) return reply.body;
+  if (reply.text) return [await reply.text()];
+  if (reply.json) return [JSON.stringify((await reply.json()) ?? null)];
+  throw new FetchFailure('fetch gave a Response with no body to read');
+}
