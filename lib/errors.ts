@@ -52,7 +52,32 @@ export class DynamicAuthError extends Error {
   }
 }
 
+/**
+ * A user who cannot be looked up (503). The token may be good, so do not sign the user out.
+ *
+ * @example
+ * if (error instanceof DynamicApiError) res.status(error.status).json({ code: error.code });
+ */
+export class DynamicApiError extends Error {
+  override readonly name = 'DynamicApiError';
+  readonly code = 'user_unavailable';
+  readonly status = 503;
+  /** The same as `status`, for frameworks that read this name. */
+  readonly statusCode = 503;
+  /** The message is for the server's log. */
+  readonly expose = false;
+}
+
 shareAcrossCopies(DynamicAuthError, 'DynamicAuthError');
+shareAcrossCopies(DynamicApiError, 'DynamicApiError');
+
+const VERDICT = Symbol.for('passport-dynamic.verdict');
+
+/** A refusal that stays one when `verify` throws it. Anything else that it throws is an error. */
+export const verdict = (message: string): DynamicAuthError =>
+  Object.defineProperty(new DynamicAuthError('user_refused', message), VERDICT, {});
+
+export const isVerdict = (thrown: unknown): boolean => isFields(thrown) && VERDICT in thrown;
 
 /** Makes `instanceof` hold for errors from another copy of this package, as in another bundle. */
 function shareAcrossCopies(Class: { prototype: object }, name: string): void {

@@ -3,7 +3,7 @@ import type {} from 'passport';
 import type { DynamicRouteOptions } from './options/types';
 
 export type { DynamicClaims } from './claims';
-export { DynamicAuthError, type DynamicAuthErrorCode } from './errors';
+export { DynamicApiError, DynamicAuthError, type DynamicAuthErrorCode } from './errors';
 export type {
   DynamicRouteOptions,
   DynamicScopeOptions,
@@ -12,6 +12,7 @@ export type {
 } from './options/types';
 export { DynamicStrategy, DynamicStrategy as Strategy } from './strategy';
 export { type DynamicUser, userFromClaims } from './user';
+export { DynamicUsers } from './users';
 
 declare module 'passport' {
   // Passport declares `scope` itself.

@@ -1,6 +1,6 @@
 import { type DynamicClaims, isIdToken } from './claims';
 import { splitScopes } from './scopes';
-import { type Fields, isFields, isList, isString, isTime } from './values';
+import { type Fields, isFields, isList, isString, isTime, text, texts } from './values';
 
 /** A wallet that the user has proved to own. */
 export interface DynamicWallet {
@@ -40,22 +40,21 @@ export interface DynamicUser {
   claims: DynamicClaims;
 }
 
-const text = (value: unknown) => (isString(value) ? value : undefined);
-const texts = (value: unknown) => (isList(value) ? value.filter(isString) : undefined);
-
-function walletsOf(credential: Fields): DynamicWallet[] {
-  // Dynamic's own example of a wallet credential has no format.
-  const { address, format } = credential;
-  if (!isString(address) || (format ?? 'blockchain') !== 'blockchain') return [];
-  return [
-    {
+export function walletsOf(credentials: Fields[]): DynamicWallet[] {
+  const wallets: DynamicWallet[] = [];
+  for (const credential of credentials) {
+    // Dynamic's own example of a wallet credential has no format.
+    const { address, format } = credential;
+    if (!isString(address) || (format ?? 'blockchain') !== 'blockchain') continue;
+    wallets.push({
       id: text(credential.id),
       address,
       chain: text(credential.chain),
       name: text(credential.wallet_name),
       provider: text(credential.wallet_provider),
-    },
-  ];
+    });
+  }
+  return wallets;
 }
 
 /**
@@ -83,7 +82,7 @@ export function userFromClaims(claims: DynamicClaims): DynamicUser {
     lists: texts(claims.lists),
     verifiedCredentials: credentials,
     verifiedAccount: isFields(account) ? account : undefined,
-    wallets: credentials?.flatMap(walletsOf),
+    wallets: credentials && walletsOf(credentials),
     issuedAt: isTime(iat) ? new Date(iat * 1000) : undefined,
     expiresAt: new Date(claims.exp * 1000),
     claims,

@@ -18,6 +18,10 @@ export const isList = (value: unknown): value is unknown[] => Array.isArray(valu
 export const isTime = (value: unknown): value is number =>
   typeof value === 'number' && Math.abs(value) <= 8.64e12;
 
+export const text = (value: unknown) => (isString(value) ? value : undefined);
+
+export const texts = (value: unknown) => (isList(value) ? value.filter(isString) : undefined);
+
 /** What an unset variable turns into inside a template string. */
 export const isUnset = (text: string): boolean =>
   text === '' || text === 'null' || text === 'undefined';
@@ -38,6 +42,8 @@ export function show(value: unknown): string {
   if (isString(value)) {
     const escaped = value
       .slice(0, MAX_SHOWN + 1)
+      // An API token, which may have been pasted into the wrong option.
+      .replace(/dyn_\w+/g, (secret) => 'dyn_'.padEnd(secret.length, '*'))
       .replace(/[^ -~]|["'&<>\\]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
     return `"${escaped.length > MAX_SHOWN ? `${escaped.slice(0, MAX_SHOWN)}...` : escaped}"`;
   }

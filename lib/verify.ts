@@ -1,6 +1,6 @@
 import type { Attempt } from './attempt';
 import type { DynamicClaims } from './claims';
-import { asError, DynamicAuthError } from './errors';
+import { asError, DynamicAuthError, isVerdict } from './errors';
 import type { Verify } from './options/verify';
 import { warnOnce } from './report';
 import { userFromClaims } from './user';
@@ -73,7 +73,8 @@ function decide(attempt: Attempt, user: unknown, info?: unknown): void {
 }
 
 function fail(attempt: Attempt, error: unknown): void {
-  attempt.end({ kind: 'error', error: asError(error) });
+  if (isVerdict(error)) attempt.stop(error);
+  else attempt.end({ kind: 'error', error: asError(error) });
 }
 
 /** By Passport's convention, `info` is text for the user, or has it as its `message`. */

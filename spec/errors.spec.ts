@@ -5,8 +5,10 @@ const { DynamicAuthError } = api;
 
 it('exports only what is documented', () => {
   expect(Object.keys(api).sort()).toEqual([
+    'DynamicApiError',
     'DynamicAuthError',
     'DynamicStrategy',
+    'DynamicUsers',
     'Strategy',
     'userFromClaims',
   ]);

@@ -1,3 +1,6 @@
+/** Node fires a longer timer at once. */
+export const MAX_TIMER = 2 ** 31 - 1;
+
 /** Settles as `work` does, or rejects with what `late` gives once `limit` milliseconds are up. */
 export async function within<T>(limit: number, work: Promise<T>, late: () => Error): Promise<T> {
   let timer: NodeJS.Timeout | undefined;

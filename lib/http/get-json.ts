@@ -12,6 +12,8 @@ export interface HttpSettings {
 interface Get extends HttpSettings {
   readonly uri: string;
   readonly headers?: Record<string, string>;
+  /** Milliseconds of `timeout` that are already spent. */
+  readonly waited?: number;
   /** A status besides 2xx whose body the caller wants. */
   readonly alsoRead?: number;
 }
@@ -27,7 +29,7 @@ export async function getJson(get: Get): Promise<{ ok: boolean; json: unknown }>
   try {
     // The signal alone would not do, because an app's own fetch may ignore it.
     const late = () => new Timeout(`it timed out after ${get.timeout} ms`);
-    return await within(get.timeout, send(get, connection.signal), late);
+    return await within(get.timeout - (get.waited ?? 0), send(get, connection.signal), late);
   } finally {
     connection.abort();
   }

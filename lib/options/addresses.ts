@@ -1,6 +1,8 @@
 import { isString } from '../values';
 import { anyNumberOf, badOption, type Reader, text, unwrap } from './read';
 
+export const DYNAMIC_API = 'https://app.dynamicauth.com/api/v0';
+
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
 export const environmentId = text(
@@ -48,7 +50,7 @@ export const trustedOrigins: Reader<string[] | '*'> = (value, name) => {
 
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1])$/;
 
-export const jwksUri: Reader<string> = (value, name) => {
+export const secureUrl: Reader<string> = (value, name) => {
   const url = isString(value) || value instanceof URL ? parseUrl(unwrap(String(value))) : undefined;
   if (url?.protocol === 'https:' || (url?.protocol === 'http:' && LOOPBACK.test(url.hostname))) {
     return url.href;

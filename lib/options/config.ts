@@ -23,15 +23,12 @@ export interface Config extends ClaimRules, Pick<ScopeRules, 'scope'> {
 }
 
 const DYNAMIC_HOSTS = ['app.dynamicauth.com', 'app.dynamic.xyz'];
-const UNLIMITED = Number.MAX_VALUE;
-/** Node fires a longer timer at once. */
-const MAX_TIMER = 2 ** 31 - 1;
 
 const JWKS_OPTIONS = {
-  cacheMaxAge: read.number('milliseconds', 1, UNLIMITED),
-  maxStale: read.number('milliseconds', 0, UNLIMITED),
-  cooldown: read.number('milliseconds', 0, UNLIMITED),
-  timeout: read.number('milliseconds', 1, MAX_TIMER),
+  cacheMaxAge: read.milliseconds(1),
+  maxStale: read.milliseconds(0),
+  cooldown: read.milliseconds(0),
+  timeout: read.timeout,
   fetch: read.callback<StoreSettings['fetch']>,
   onError: read.hook,
 };
@@ -49,12 +46,12 @@ const OPTIONS = {
   scope: scopes,
   accessTokensOnly: read.flag,
   clockTolerance: read.number('seconds', 0, 300),
-  maxTokenAge: read.number('seconds', 1, UNLIMITED),
+  maxTokenAge: read.number('seconds', 1),
   cookieName: (value: unknown, name: string) => value !== false && cookieName(value, name),
   trustedOrigins: address.trustedOrigins,
   jwtFromRequest: read.callback<Config['jwtFromRequest']>,
   publicKey,
-  jwksUri: address.jwksUri,
+  jwksUri: address.secureUrl,
   jwks: (value: unknown, name: string) => read.readAll(JWKS_OPTIONS, value, name, 'jwks.'),
   cacheSize: (value: unknown, name: string) => {
     const size = read.number('entries', 0, 1_000_000)(value, name);
@@ -87,8 +84,7 @@ export function readConfig(options: unknown, verify: unknown): Config {
     jwtFromRequest: given.jwtFromRequest,
     publicKey: given.publicKey,
     jwks: {
-      uri:
-        given.jwksUri ?? `https://app.dynamicauth.com/api/v0/sdk/${environmentId}/.well-known/jwks`,
+      uri: given.jwksUri ?? `${address.DYNAMIC_API}/sdk/${environmentId}/.well-known/jwks`,
       cacheMaxAge: 10 * 60_000,
       maxStale: 24 * 3_600_000,
       cooldown: 10_000,

@@ -1,3 +1,4 @@
+import { MAX_TIMER } from '../http/deadline';
 import { guardHook } from '../report';
 import { type Fields, isFields, isList, isString, isUnset, show } from '../values';
 
@@ -44,13 +45,17 @@ export const oneOrMore =
   };
 
 export const number =
-  (unit: string, min: number, max: number): Reader<number> =>
+  (unit: string, min: number, max = Number.MAX_VALUE): Reader<number> =>
   (value, name) => {
     if (typeof value === 'number' && value >= min && value <= max) return value;
     const range = max === Number.MAX_VALUE ? `${min} or more` : `from ${min} to ${max}`;
     const hint = isString(value) ? ' (convert text with Number())' : '';
     throw mustBe(name, `a number of ${unit}, ${range}${hint}`, value);
   };
+
+export const milliseconds = (min: number, max?: number) => number('milliseconds', min, max);
+
+export const timeout = milliseconds(1, MAX_TIMER);
 
 export const flag: Reader<boolean> = (value, name) => {
   if (typeof value !== 'boolean') throw mustBe(name, 'true or false', value);

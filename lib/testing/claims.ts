@@ -54,5 +54,15 @@ export function sessionClaims(environmentId: string) {
     };
   }
 
-  return { access, id };
+  const apiUser = {
+    verifiedCredentials: [wallet, email],
+    lists: [],
+    email: email.email,
+    username: null,
+    alias: null,
+    firstName: null,
+    lastName: null,
+  };
+
+  return { access, id, session, apiUser };
 }

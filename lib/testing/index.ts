@@ -11,7 +11,8 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { environmentId as readEnvironmentId } from '../options/addresses';
 import { mustBe, readAll } from '../options/read';
-import { isFields } from '../values';
+import { type Fields, isFields } from '../values';
+import { createApi } from './api';
 import { sessionClaims } from './claims';
 import { JSON_TYPE, jsonResponse } from './response';
 
@@ -26,8 +27,22 @@ export interface TestIssuer {
   readonly idToken: (claims?: Record<string, unknown>) => string;
   /** Signs with a new key from now on, and withdraws the old one. */
   readonly rotateKey: () => void;
-  /** Serves the keys over HTTP on loopback, for an app in another process. */
-  readonly listen: () => Promise<{ jwksUri: string; close: () => Promise<void> }>;
+  /** Spread these into the options of `DynamicUsers`. Users then come without any network. */
+  readonly apiOptions: {
+    environmentId: string;
+    apiToken: string;
+    fetch: (url: string, init: RequestInit) => Promise<Response>;
+  };
+  /** Changes fields of the API's user, such as `verifiedCredentials`. `null` deletes the user. */
+  readonly setUser: (id: string, fields: Record<string, unknown> | null) => void;
+  /** Has the API show this session as revoked. */
+  readonly revokeSession: (sid: string) => void;
+  /** Serves the keys and the API over HTTP on loopback, for an app in another process. */
+  readonly listen: () => Promise<{
+    jwksUri: string;
+    apiBaseUrl: string;
+    close: () => Promise<void>;
+  }>;
 }
 
 function createKey() {
@@ -61,10 +76,15 @@ export function createTestIssuer(options: { environmentId?: string | undefined }
   const given = readAll({ environmentId: readEnvironmentId }, options, 'the options');
   const { environmentId = randomUUID() } = given;
   const defaults = sessionClaims(environmentId);
+  const api = createApi(environmentId, defaults.session.sid, defaults.apiUser);
   let key = createKey();
 
-  function token(base: object, claims: unknown = {}): string {
+  function token(kind: 'access' | 'id', claims: unknown = {}): string {
     if (!isFields(claims)) throw mustBe('claims', 'an object', claims);
+    const base: Fields = defaults[kind](key.kid);
+    const changed = api.changedCredentials(claims.sub ?? base.sub);
+    if (changed) base.verifiedCredentialsHashes = { blockchain: changed.hash };
+    if (changed && kind === 'id') base.verified_credentials = changed.credentials;
     const header = { alg: 'RS256', typ: 'JWT', kid: key.kid };
     const signed = `${encode(header)}.${encode({ ...base, ...claims })}`;
     return `${signed}.${sign('sha256', Buffer.from(signed), key.privateKey).toString('base64url')}`;
@@ -72,9 +92,15 @@ export function createTestIssuer(options: { environmentId?: string | undefined }
 
   async function listen() {
     const path = `/api/v0/sdk/${environmentId}/.well-known/jwks`;
-    const server = createServer((req, res) => {
-      if (req.url === path) res.writeHead(200, JSON_TYPE).end(key.jwks);
-      else res.writeHead(404).end();
+    const server = createServer(({ url = '', headers }, res) => {
+      if (url === path) {
+        res.writeHead(200, JSON_TYPE).end(key.jwks);
+      } else if (url.startsWith('/api/v0/environments/')) {
+        const [status, json] = api.answer(url, headers.authorization);
+        res.writeHead(status, JSON_TYPE).end(JSON.stringify(json));
+      } else {
+        res.writeHead(404).end();
+      }
     });
     await once(server.listen(0, '127.0.0.1'), 'listening');
     // Only a server on a pipe has a string for its address.
@@ -86,18 +112,29 @@ export function createTestIssuer(options: { environmentId?: string | undefined }
         });
         server.closeAllConnections();
       });
-    return { jwksUri: `http://127.0.0.1:${port}${path}`, close };
+    const origin = `http://127.0.0.1:${port}`;
+    return { jwksUri: origin + path, apiBaseUrl: `${origin}/api/v0`, close };
   }
 
   const fetch = () => Promise.resolve(jsonResponse(200, key.jwks));
+  const fetchUser = (url: string, { headers }: RequestInit) => {
+    // A plain object is read as it is, because a test may have mocked the global Headers.
+    const plain = isFields(headers) && 'Authorization' in headers && headers.Authorization;
+    const authorization = plain || new Headers(headers).get('authorization');
+    const [status, json] = api.answer(new URL(url).pathname, authorization);
+    return Promise.resolve(jsonResponse(status, JSON.stringify(json)));
+  };
   return {
     environmentId,
     options: { environmentId, jwks: { fetch } },
-    accessToken: (claims) => token(defaults.access(key.kid), claims),
-    idToken: (claims) => token(defaults.id(key.kid), claims),
+    accessToken: (claims) => token('access', claims),
+    idToken: (claims) => token('id', claims),
     rotateKey: () => {
       key = createKey();
     },
+    apiOptions: { environmentId, apiToken: api.apiToken, fetch: fetchUser },
+    setUser: api.setUser,
+    revokeSession: api.revokeSession,
     listen,
   };
 }

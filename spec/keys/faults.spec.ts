@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { gzipSync } from 'node:zlib';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { body, httpFaults, MIB, NOT_JSON, timeoutFor } from '../support/faults';
 import { keyEndpoint, serve } from '../support/http';
 import {
   advance,
@@ -14,53 +14,19 @@ import {
 } from '../support/strategy';
 import { createKey } from '../support/tokens';
 
-const MIB = 1024 * 1024;
 const SET = JSON.stringify({ keys: [key.jwk] });
 const token = key.token({ exp: 4e9 });
 const weak = createKey(key.kid, 1024);
 
-const status =
-  (code, headers = {}) =>
-  (res) =>
-    res.writeHead(code, headers).end(SET);
-const body = (text) => (res) => res.end(typeof text === 'string' ? text : JSON.stringify(text));
-const keepWriting = (chunk, delay) => (res) => {
-  const timer = setInterval(() => res.write(chunk), delay);
-  res.on('close', () => clearInterval(timer));
-};
-
-const TIMEOUT = 500;
-const TIMED_OUT = `it timed out after ${TIMEOUT} ms`;
-const NOT_JSON = 'its reply is not JSON';
 const NO_KEY = 'its reply has no usable key (RS256, 2048 bits or more)';
-const TOO_LARGE = 'its reply is larger than 1 MiB';
-const BROKEN = 'the connection failed with "';
 
 const FAULTS = [
-  ...[400, 401, 403, 500, 502, 503].map((code) => [
-    `HTTP ${code}`,
-    status(code),
-    `it answered HTTP ${code}.`,
-  ]),
+  ...httpFaults(SET),
   [
     'HTTP 404',
-    status(404),
+    (res) => res.writeHead(404).end(SET),
     "it answered HTTP 404; check the environment id against Dynamic's dashboard",
   ],
-  [
-    'HTTP 429',
-    status(429, { 'Retry-After': '5' }),
-    'it answered HTTP 429, so this address is over its rate limit',
-  ],
-  ...[301, 302, 307].map((code) => [
-    `a ${code} redirect to good keys`,
-    (res, req) => (req.url === '/moved' ? res.end(SET) : status(code, { Location: '/moved' })(res)),
-    `it answered HTTP ${code}, and redirects are not followed`,
-  ]),
-  ['HTTP 204', status(204), NOT_JSON],
-  ['HTML', body('<html>Sign in to this network</html>'), NOT_JSON],
-  ['an empty body', body(''), NOT_JSON],
-  ['half of the JSON', body(SET.slice(0, 100)), NOT_JSON],
   ['null', body('null'), NO_KEY],
   ['no keys field', body({}), NO_KEY],
   ['a keys field that is no list', body({ keys: key.jwk }), NO_KEY],
@@ -71,25 +37,6 @@ const FAULTS = [
     body({ keys: [key.jwk, key.jwk].map((jwk) => ({ ...jwk, kid: undefined })) }),
     'its reply has several keys, and none has a kid',
   ],
-  ['silence', () => {}, TIMED_OUT],
-  ['headers, then silence', (res) => res.flushHeaders(), TIMED_OUT],
-  ['a body that stalls', (res) => res.write(SET), TIMED_OUT],
-  ['a body that drips', keepWriting(' ', 10), TIMED_OUT],
-  ['a reset', (res) => res.socket.resetAndDestroy(), BROKEN],
-  [
-    'a body that is cut',
-    (res) => res.writeHead(200, { 'Content-Length': 9999 }).write(SET, () => res.destroy()),
-    BROKEN,
-  ],
-  ['bytes that are not HTTP', (res) => res.socket.end('SSH-2.0\r\n\r\n'), BROKEN],
-  ['broken compression', status(200, { 'Content-Encoding': 'gzip' }), BROKEN],
-  ['one byte too many', body(SET.padEnd(MIB + 1)), TOO_LARGE],
-  ['an endless body', keepWriting(' '.repeat(MIB / 2), 1), TOO_LARGE],
-  [
-    'a small body that inflates',
-    (res) => res.writeHead(200, { 'Content-Encoding': 'gzip' }).end(gzipSync(SET.padEnd(2 * MIB))),
-    TOO_LARGE,
-  ],
 ];
 
 beforeEach(freezeClock);
@@ -98,7 +45,7 @@ describe.each(FAULTS)('an endpoint that answers with %s', (_, fault, reason) => 
   async function setUp() {
     const endpoint = await keyEndpoint(key.jwk);
     const onError = vi.fn();
-    const jwks = { onError, timeout: reason === TIMED_OUT ? TIMEOUT : 20_000 };
+    const jwks = { onError, timeout: timeoutFor(reason) };
     const strategy = strategyWith({ jwksUri: `${endpoint.uri}?secret=1`, jwks });
     return { endpoint, strategy, onError, verify: () => strategy.verifyToken(token) };
   }

@@ -1,0 +1,49 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { mustBe } from '../options/read';
+import { type Fields, isFields, isList, isString } from '../values';
+
+function checkId(id: unknown, name: string): asserts id is string {
+  if (!isString(id) || id === '') throw mustBe(name, 'text', id);
+}
+
+/** Stands in for the admin API's route for one user. */
+export function createApi(environmentId: string, sessionId: string, defaults: Fields) {
+  const apiToken = `dyn_${randomBytes(28).toString('hex')}`;
+  const prefix = `/api/v0/environments/${environmentId}/users/`;
+  const createdAt = new Date().toISOString();
+  const users = new Map<unknown, Fields | null>();
+  const revokedAt = new Map<string, string | null>([[sessionId, null]]);
+
+  function answer(path: string, authorization: unknown): [status: number, json: object] {
+    if (authorization !== `Bearer ${apiToken}`) return [401, { error: 'Unauthorized' }];
+    if (!path.startsWith(prefix)) return [403, { error: 'Forbidden' }];
+    const id = new URLSearchParams(`id=${path.slice(prefix.length)}`).get('id');
+    const fields = users.get(id);
+    if (fields === null) return [404, { error: 'Not Found' }];
+    const device = { createdAt, ipAddress: '127.0.0.1', userAgent: 'test' };
+    const sessions = [...revokedAt].map(([sid, at]) => ({ id: sid, ...device, revokedAt: at }));
+    const user = { id, projectEnvironmentId: environmentId, sessions, ...defaults, ...fields };
+    return [200, { user }];
+  }
+
+  function setUser(id: unknown, fields: unknown): void {
+    checkId(id, "setUser's id");
+    if (fields !== null && !isFields(fields)) throw mustBe('fields', 'an object or null', fields);
+    users.set(id, fields && { ...users.get(id), ...structuredClone(fields) });
+  }
+
+  function revokeSession(sid: unknown): void {
+    checkId(sid, "revokeSession's sid");
+    revokedAt.set(sid, new Date().toISOString());
+  }
+
+  /** As at Dynamic, tokens that are issued after a change of credentials show it. */
+  function changedCredentials(id: unknown) {
+    const credentials = users.get(id)?.verifiedCredentials;
+    if (!isList(credentials)) return undefined;
+    const hash = createHash('sha256').update(JSON.stringify(credentials)).digest('hex');
+    return { credentials, hash: hash.slice(0, 32) };
+  }
+
+  return { apiToken, answer, setUser, revokeSession, changedCredentials };
+}

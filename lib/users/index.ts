@@ -1,0 +1,103 @@
+import type { DynamicClaims } from '../claims';
+import { copyJson } from '../copy-json';
+import { verdict } from '../errors';
+import { badOption, mustBe } from '../options/read';
+import { type DynamicUser, type DynamicWallet, userFromClaims, walletsOf } from '../user';
+import { isFields, isString, show } from '../values';
+import { Lookups } from './lookups';
+import { type DynamicUsersOptions, readUsersConfig } from './options';
+import type { Profile } from './profile';
+import { seenIn } from './seen';
+
+/** A user whose credentials have been looked up. */
+export interface LoadedUser extends DynamicUser {
+  verifiedCredentials: Record<string, unknown>[];
+  wallets: DynamicWallet[];
+}
+
+/**
+ * Asks Dynamic's admin API for what an access token lacks: the user's wallets, and whether the
+ * session has been revoked.
+ *
+ * @example
+ * const users = new DynamicUsers({ environmentId, apiToken });
+ * passport.use(new DynamicStrategy({ environmentId }, users.load));
+ */
+export class DynamicUsers {
+  // These are #private so that nothing which prints the instance can reach the API token.
+  readonly #environmentId: string;
+  readonly #lookups: Lookups;
+
+  /** @throws TypeError for a bad or unknown option. */
+  constructor(options: DynamicUsersOptions) {
+    const config = readUsersConfig(options);
+    this.#environmentId = config.environmentId;
+    this.#lookups = new Lookups(config);
+  }
+
+  /**
+   * Takes claims that a strategy has verified. Rejects with a `DynamicAuthError` if the session is
+   * revoked or the user is gone, and with a `DynamicApiError` if the user cannot be looked up.
+   *
+   * @example
+   * const { wallets } = await users.load(req.user.claims);
+   */
+  readonly load = async (claims: DynamicClaims): Promise<LoadedUser> => {
+    checkClaims(claims, this.#environmentId);
+    const seen = seenIn(claims);
+    const lookups = this.#lookups;
+    const { profile } = lookups.atHand(claims.sub, seen) ?? (await lookups.get(claims.sub, seen));
+    return withProfile(userFromClaims(claims), profile);
+  };
+
+  /**
+   * Drops a user's lookup, so that the next `load` asks Dynamic. Rejects if the store fails.
+   *
+   * @example
+   * await users.forget(event.data.id); // on the user.deleted webhook
+   */
+  readonly forget = async (userId: string): Promise<void> => {
+    checkUserId(userId, "forget's userId");
+    await this.#lookups.forget(userId);
+  };
+}
+
+function checkClaims(claims: unknown, environmentId: string): void {
+  // The value is not shown, as it may be a token.
+  if (!isFields(claims) || claims.sub === undefined) {
+    throw badOption('load', 'takes verified claims, which have a sub. Pass req.user.claims');
+  }
+  checkUserId(claims.sub, "the claims' sub");
+  if (claims.environment_id !== environmentId) {
+    throw badOption(
+      'load',
+      `was given claims of the environment ${show(claims.environment_id)}, not ` +
+        `${show(environmentId)}. Make one DynamicUsers for each environment`,
+    );
+  }
+}
+
+/** The id becomes one segment of a URL that is requested with the API token. */
+function checkUserId(id: unknown, name: string): void {
+  if (isString(id) && /^(?!\.+$)[\w.:@|+=~-]+$/.test(id)) return;
+  throw mustBe(name, "a user's id at Dynamic", id);
+}
+
+function withProfile(user: DynamicUser, profile: Profile | null): LoadedUser {
+  if (!profile) throw verdict('Dynamic has no such user: the account may have been deleted.');
+  if (profile.revokedSessions.some((id) => id === user.sessionId)) {
+    throw verdict("The token's session has been revoked, as by signing out. Sign in again.");
+  }
+  const verifiedCredentials = copyJson(profile.verifiedCredentials);
+  return {
+    ...user,
+    email: profile.email,
+    username: profile.username,
+    alias: profile.alias,
+    givenName: profile.firstName,
+    familyName: profile.lastName,
+    lists: profile.lists?.slice(),
+    verifiedCredentials,
+    wallets: walletsOf(verifiedCredentials),
+  };
+}

@@ -1,0 +1,99 @@
+import type { DynamicApiError } from '../errors';
+import type { HttpSettings } from '../http/get-json';
+import * as address from '../options/addresses';
+import * as read from '../options/read';
+import type { Fetch } from '../options/types';
+import { isFields, isFunction, isString, isUnset } from '../values';
+
+/** As a Keyv has them. Each may give a promise. */
+export interface KeyValueStore {
+  get(key: string): unknown;
+  set(key: string, value: string, ttlMs: number): unknown;
+  delete(key: string): unknown;
+}
+
+/** Times are in milliseconds. */
+export interface DynamicUsersOptions {
+  /** From Dynamic's dashboard, as for the strategy. */
+  environmentId: string;
+  /** An API token from Dynamic's dashboard, which may read users. Keep it on the server. */
+  apiToken: string;
+  /** HTTPS, or HTTP on loopback. Default: `https://app.dynamicauth.com/api/v0`. */
+  apiBaseUrl?: string | URL | undefined;
+  /** How long a lookup serves. `0` asks every time. Default: 5 minutes. */
+  cacheMaxAge?: number | undefined;
+  /** How much longer it serves while lookups fail. Default: 1 hour. */
+  maxStale?: number | undefined;
+  /** The deadline of one lookup. Default: 5 s. */
+  timeout?: number | undefined;
+  /** Used in place of the global `fetch`, for proxies and tests. */
+  fetch?: Fetch | undefined;
+  /** Told of each failed lookup, and each failure of the store. */
+  onError?: ((error: DynamicApiError) => unknown) | undefined;
+  /** Shares lookups between processes. Default: 10,000 users in memory. */
+  store?: KeyValueStore | undefined;
+}
+
+export interface UsersConfig extends HttpSettings {
+  readonly environmentId: string;
+  readonly apiToken: string;
+  readonly apiBaseUrl: string;
+  readonly cacheMaxAge: number;
+  readonly maxStale: number;
+  readonly onError?: (error: DynamicApiError) => void;
+  readonly store?: KeyValueStore;
+}
+
+const apiToken: read.Reader<string> = (value, name) => {
+  const token = isString(value) ? read.unwrap(read.unwrap(value).replace(/^bearer\b/i, '')) : '';
+  if (/^[\w-]+$/.test(token) && !isUnset(token)) return token;
+  // The value is a secret, so it is not shown.
+  throw read.badOption(name, "must be an API token from Dynamic's dashboard (dyn_...)");
+};
+
+const apiBaseUrl: read.Reader<string> = (value, name) => {
+  const url = address.secureUrl(value, name);
+  if (/[?#]/.test(url)) throw read.badOption(name, 'must have no query or fragment');
+  return url.replace(/\/+$/, '');
+};
+
+const store: read.Reader<KeyValueStore> = (value, name) => {
+  if (isFields(value) && ['get', 'set', 'delete'].every((method) => isFunction(value[method]))) {
+    // Nothing more can be known of the methods before they are called.
+    return value as unknown as KeyValueStore;
+  }
+  // The value is not shown, as a connection string may hold a password.
+  throw read.badOption(name, 'must be an object with get, set and delete methods, such as a Keyv');
+};
+
+const OPTIONS = {
+  environmentId: address.environmentId,
+  apiToken,
+  apiBaseUrl,
+  cacheMaxAge: read.milliseconds(0),
+  maxStale: read.milliseconds(0),
+  timeout: read.timeout,
+  fetch: read.callback<HttpSettings['fetch']>,
+  onError: read.hook,
+  store,
+};
+
+export function readUsersConfig(options: unknown): UsersConfig {
+  const given = read.readAll(OPTIONS, options, 'the options, with an environmentId and apiToken,');
+  const environmentId = address.environmentId(given.environmentId, 'environmentId');
+  // It would go into URLs, keys and messages.
+  if (environmentId.startsWith('dyn_')) {
+    throw read.badOption('environmentId', 'is an API token. Give that as apiToken');
+  }
+  return {
+    apiBaseUrl: address.DYNAMIC_API,
+    cacheMaxAge: 5 * 60_000,
+    maxStale: 3_600_000,
+    timeout: 5_000,
+    fetch: undefined,
+    fetchOption: 'fetch',
+    ...given,
+    environmentId,
+    apiToken: apiToken(given.apiToken, 'apiToken'),
+  };
+}

@@ -1,0 +1,98 @@
+// An admin API made without the package's own stand-in, so that a mistake they share cannot hide.
+import { DynamicUsers } from 'passport-dynamic';
+import { vi } from 'vitest';
+import { nextTurn } from './strategy';
+import { claims, ENV } from './tokens';
+
+export const API_TOKEN = `dyn_${'Secret0'.repeat(8)}`;
+
+export const wallet = (address) => ({
+  id: `id-${address}`,
+  format: 'blockchain',
+  address,
+  chain: 'eip155',
+  wallet_name: 'metamask',
+  wallet_provider: 'browserExtension',
+});
+
+export const apiUser = (id, changes = {}) => ({
+  id,
+  projectEnvironmentId: ENV,
+  verifiedCredentials: [wallet('old')],
+  ...changes,
+});
+
+/** The claims of a token that was issued at `iat`, with these hashes. */
+export const issued = (iat, hash = 'a', changes = {}) =>
+  claims({ iat, exp: 4e9, verifiedCredentialsHashes: { blockchain: hash }, ...changes });
+
+/** The user's addresses, or the code with which the promise rejects. */
+export const walletsOf = (promise) =>
+  promise.then(
+    (user) => user.wallets.map(({ address }) => address).join(),
+    (error) => error.code ?? Promise.reject(error),
+  );
+
+/** A store whose answers take a turn of the microtask queue, and whose entries expire. */
+export function mapStore() {
+  const entries = new Map();
+  return {
+    entries,
+    get: vi.fn(async (key) => {
+      const entry = entries.get(key);
+      return entry?.until > Date.now() ? entry.value : undefined;
+    }),
+    set: vi.fn(async (key, value, ttl) =>
+      entries.set(key, { value, ttl, until: Date.now() + ttl }),
+    ),
+    delete: vi.fn(async (key) => entries.delete(key)),
+  };
+}
+
+/** An API in memory that a spec can change, fail and hold back. */
+export function fakeApi() {
+  const api = {
+    changes: {},
+    failWith: undefined,
+    gate: undefined,
+    fetch: vi.fn(async (url) => {
+      const user = apiUser(decodeURIComponent(url.split('/').at(-1)), api.changes);
+      const { failWith } = api;
+      await api.gate;
+      return Response.json(failWith ? { error: 'no' } : { user }, failWith);
+    }),
+    lookups: () => api.fetch.mock.calls.length,
+    link: (address) => Object.assign(api.changes, { verifiedCredentials: [wallet(address)] }),
+    revoke: (id) => Object.assign(api.changes, { sessions: [{ id, revokedAt: '2030-01-01' }] }),
+
+    /** Keeps replies back until the returned function is called. */
+    hold() {
+      let open;
+      api.gate = new Promise((resolve) => (open = resolve));
+      return async () => {
+        open();
+        await nextTurn();
+      };
+    },
+  };
+  return api;
+}
+
+export const usersWith = (options) =>
+  new DynamicUsers({ environmentId: ENV, apiToken: API_TOKEN, ...options });
+
+export function withApi(options = {}, api = fakeApi()) {
+  const onError = vi.fn();
+  const users = usersWith({ fetch: api.fetch, onError, ...options });
+  const load = (sent = issued(100)) => walletsOf(users.load(sent));
+
+  /** Starts a load whose reply, made now, is kept back until `finish` is called. */
+  async function begin(sent = issued(100)) {
+    const release = api.hold();
+    const result = load(sent);
+    await nextTurn();
+    api.gate = undefined;
+    return () => release().then(() => result);
+  }
+  return { api, users, onError, load, begin };
+}
