@@ -38,6 +38,8 @@ export class DynamicAuthError extends Error {
   readonly expose: boolean;
   /** A value for the `WWW-Authenticate` header (RFC 6750), made of fixed text alone. */
   readonly challenge: string;
+  /** To send with the status, as in http-errors: the challenge for a 401 or 403, none for a 503. */
+  readonly headers: Record<string, string>;
 
   constructor(code: DynamicAuthErrorCode, message: string, options?: { cause?: unknown }) {
     super(message, options);
@@ -49,6 +51,7 @@ export class DynamicAuthError extends Error {
     this.challenge = error
       ? `Bearer error="${error}", error_description="${code}"`
       : 'Bearer realm="dynamic"';
+    this.headers = this.expose ? { 'WWW-Authenticate': this.challenge } : {};
   }
 }
 

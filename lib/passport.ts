@@ -11,6 +11,7 @@ export class Reply {
     private readonly strategy: Actions,
     private readonly request: Fields,
     private readonly options: unknown,
+    private readonly refuseWithError: boolean,
   ) {
     // passport.authenticate(instance) overwrites these on each request, so take them before a wait.
     // eslint-disable-next-line @typescript-eslint/unbound-method -- each is called on the strategy
@@ -23,7 +24,11 @@ export class Reply {
       this.succeed(outcome.user, outcome.info);
     } else if (outcome.kind === 'anonymous') {
       this.actions.pass.call(this.strategy);
-    } else if (outcome.kind === 'refusal' && outcome.error.status !== 503) {
+    } else if (
+      outcome.kind === 'refusal' &&
+      outcome.error.status !== 503 &&
+      !this.refuseWithError
+    ) {
       addChallenge(this.request.res, outcome.error.challenge);
       this.actions.fail.call(this.strategy, outcome.error, outcome.error.status);
     } else {

@@ -73,7 +73,7 @@ export class DynamicStrategy<
   /** Passport calls this. Apps call `passport.authenticate('dynamic')`. */
   override authenticate(req: unknown, options?: unknown): void {
     const request = isFields(req) ? req : {};
-    const reply = new Reply(this, request, options);
+    const reply = new Reply(this, request, options, this[INNER].checks.config.refuseWithError);
     let attempt: Attempt;
     try {
       attempt = new Attempt(request, readRouteOptions(options));

@@ -46,6 +46,7 @@ describe('DynamicAuthError', () => {
       expose,
       challenge: `Bearer error="${oauthError}", error_description="${code}"`,
     });
+    expect(error.headers).toEqual(status === 503 ? {} : { 'WWW-Authenticate': error.challenge });
   });
 
   it('has no error in the challenge for a missing token', () => {

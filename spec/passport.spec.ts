@@ -2,6 +2,8 @@ import { Authenticator } from '@fastify/passport';
 import express from 'express';
 import session from 'express-session';
 import Fastify from 'fastify';
+import Koa from 'koa';
+import { KoaPassport } from 'koa-passport';
 import passport07 from 'passport';
 import passport06 from 'passport06';
 import { describe, expect, it, vi } from 'vitest';
@@ -228,3 +230,53 @@ it.each([null, {}, { headersSent: true, setHeader: () => JSON.parse('{') }])(
     ]);
   },
 );
+
+describe('refuseWithError', () => {
+  it.each([
+    [{ headers: {} }, {}, ['error', { code: 'missing_token', status: 401 }]],
+    [bearer(token), { scope: 'a' }, ['error', { code: 'insufficient_scope', status: 403 }]],
+    [bearer('junk'), { optional: true }, ['error', { code: 'malformed_token' }]],
+    [{ headers: {} }, { optional: true }, ['pass']],
+    [bearer(token), {}, ['success', { id: 'user-1' }, undefined]],
+  ])('sends a refusal, and nothing else, to error() (%#)', async (request, route, action) => {
+    const [onRefusal, setHeader] = [vi.fn(), vi.fn()];
+    const strategy = strategyWith({ refuseWithError: true, onRefusal });
+    const actions = await actionsOf(strategy, { ...request, res: { setHeader } }, route);
+    expect(actions).toMatchObject([action]);
+    expect(onRefusal.mock.calls.map(([error]) => error)).toEqual(
+      action[0] === 'error' ? [actions[0][1]] : [],
+    );
+    expect(setHeader).not.toHaveBeenCalled();
+  });
+
+  const route = { scope: 'admin' };
+  it.each([
+    [
+      'Express, ending a chain',
+      (strategy) => {
+        const passport = new passport07.Passport().use(strategy).use(other);
+        return express().get('/', passport.authenticate(['dynamic', 'other'], route), me);
+      },
+    ],
+    [
+      'Fastify',
+      async (strategy) => {
+        const passport = new Authenticator().use(strategy);
+        const app = Fastify().decorateRequest('session').register(passport.initialize());
+        app.get('/', { preValidation: passport.authenticate('dynamic', route) }, () => 'in');
+        return (await app.ready()).server;
+      },
+    ],
+    [
+      'Koa',
+      (strategy) =>
+        new Koa().use(new KoaPassport().use(strategy).authenticate('dynamic', route)).callback(),
+    ],
+  ])('has the default handler of %s send the status and one challenge', async (_, create) => {
+    const url = await serve(await create(strategyWith({ refuseWithError: true })));
+    expect(await call(url, { ...asBearer(token), 'x-other': '1' })).toMatchObject({
+      status: 403,
+      challenge: 'Bearer error="insufficient_scope", error_description="insufficient_scope"',
+    });
+  });
+});

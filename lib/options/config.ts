@@ -18,6 +18,7 @@ export interface Config extends ClaimRules, Pick<ScopeRules, 'scope'> {
   readonly publicKey: KeyObject | undefined;
   readonly jwks: StoreSettings;
   readonly cacheSize: number;
+  readonly refuseWithError: boolean;
   readonly onRefusal: ((error: DynamicAuthError, req: unknown) => void) | undefined;
   readonly verify: Verify | undefined;
 }
@@ -59,6 +60,7 @@ const OPTIONS = {
     return size;
   },
   passReqToCallback: read.flag,
+  refuseWithError: read.flag,
   onRefusal: read.hook,
 };
 
@@ -95,6 +97,7 @@ export function readConfig(options: unknown, verify: unknown): Config {
       ...given.jwks,
     },
     cacheSize: given.cacheSize ?? 10_000,
+    refuseWithError: given.refuseWithError ?? false,
     onRefusal: given.onRefusal,
     verify: verify === undefined ? undefined : readVerify(verify, given.passReqToCallback ?? false),
   };

@@ -19,7 +19,7 @@ const LIKE_SCOPE = /^(any|all|required?)?[-_]?[scope]{4,6}$/i;
 const STRATEGY_ONLY = new Set([
   ...['environmentId', 'customHostname', 'issuer', 'audience', 'accessTokensOnly'],
   ...['clockTolerance', 'maxTokenAge', 'cookieName', 'trustedOrigins', 'jwtFromRequest'],
-  ...['publicKey', 'jwksUri', 'jwks'],
+  ...['publicKey', 'jwksUri', 'jwks', 'refuseWithError'],
 ]);
 
 /**

@@ -73,6 +73,8 @@ export interface DynamicStrategyOptions<Req = ExpressRequest> {
   cacheSize?: number | undefined;
   /** For `true`, see `DynamicStrategyOptionsWithRequest`. */
   passReqToCallback?: false | undefined;
+  /** Pass a 401 or 403 to the framework's error handler, not to Passport. Default: `false`. */
+  refuseWithError?: boolean | undefined;
   /** Told of each 401, 403 and 503, for logs and metrics. `req` is absent under `verifyToken`. */
   onRefusal?: Hook<[error: DynamicAuthError, req: Req | undefined], unknown> | undefined;
 }

@@ -85,6 +85,7 @@ describe('a bad option', () => {
     jwks: [null, 'x', [], new Map(), Promise.resolve({})],
     cacheSize: [...notNumbers, 1.5, 1_000_001],
     passReqToCallback: notFlags,
+    refuseWithError: notFlags,
     onRefusal: notFunctions,
   };
   const badJwks = {

@@ -33,6 +33,7 @@ const misplaced = [
   'publicKey',
   'jwksUri',
   'jwks',
+  'refuseWithError',
 ];
 
 describe('route options', () => {
