@@ -12,6 +12,7 @@ export default defineConfig(
   },
   {
     files: ['lib/**/*.ts', 'docs/**/*.{ts,mts}'],
+    ignores: ['docs/examples/nextjs/**'],
     extends: [tseslint.configs.strictTypeChecked, tseslint.configs.stylisticTypeChecked],
     rules: {
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
@@ -35,6 +36,11 @@ export default defineConfig(
   {
     files: ['spec/**/*.{ts,mts}'],
     rules: { '@typescript-eslint/no-floating-promises': 'error' },
+  },
+  {
+    // Next.js is not installed here. The system tests check these types, with `next build`.
+    files: ['docs/examples/nextjs/**/*.{ts,tsx}'],
+    extends: [tseslint.configs.strict, tseslint.configs.disableTypeChecked],
   },
   { files: ['docs/examples/demo/public/*.js'], languageOptions: { globals: globals.browser } },
 );

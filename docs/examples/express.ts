@@ -1,63 +1,29 @@
-import express, { type ErrorRequestHandler, type RequestHandler } from 'express';
-import passport, { type AuthenticateOptions } from 'passport';
+import cors from 'cors';
+import express, { type RequestHandler } from 'express';
+import passport from 'passport';
 import {
-  DynamicAuthError,
+  type DynamicRouteOptions,
   DynamicStrategy,
   type DynamicStrategyOptions,
-  type DynamicUser,
-  userFromClaims,
 } from 'passport-dynamic';
+import { jsonErrors } from './json-errors';
 
-interface Account {
-  name: string;
-}
+const guard = (route: DynamicRouteOptions = {}) =>
+  passport.authenticate('dynamic', route) as RequestHandler;
 
-declare global {
-  namespace Express {
-    interface User extends DynamicUser {
-      account: Account;
-    }
-  }
-}
-
-/** Sends a refusal to the error handler: of the chain's two, that of the token's environment. */
-const guard =
-  (options: AuthenticateOptions = {}): RequestHandler =>
-  (req, res, next) => {
-    const done = (error: unknown, user?: Express.User | false, refusals?: DynamicAuthError[]) => {
-      if (user) req.user = user;
-      if (error || user) next(error);
-      else next(refusals?.find(({ code }) => code !== 'invalid_issuer') ?? refusals?.[0]);
-    };
-    (passport.authenticate(['live', 'sandbox'], options, done) as RequestHandler)(req, res, next);
-  };
-
-const jsonErrors: ErrorRequestHandler = (error, _req, res, next) => {
-  if (!(error instanceof DynamicAuthError)) return next(error);
-  res.status(error.status).set('WWW-Authenticate', error.challenge);
-  res.json({ code: error.code, message: error.expose ? error.message : 'Try again shortly.' });
-};
-
-export function createApp(
-  environments: Record<'live' | 'sandbox', DynamicStrategyOptions>,
-  findAccount: (environmentId: string, userId: string) => Promise<Account | undefined>,
-) {
-  for (const [name, options] of Object.entries(environments)) {
-    const strategy = new DynamicStrategy(options, async (claims) => {
-      const account = await findAccount(claims.environment_id, claims.sub);
-      // No account means a 401 with the code user_refused.
-      return account && { ...userFromClaims(claims), account };
-    });
-    passport.use(name, strategy);
-  }
+export function createApp(options: DynamicStrategyOptions, handler: RequestHandler) {
+  passport.use(new DynamicStrategy({ ...options, refuseWithError: true }));
 
   const app = express();
-  app.get('/me', guard(), (req, res) => res.json(req.user));
-  app.get('/admin', guard({ scope: 'admin' }), (req, res) => res.json(req.user));
-  app.get('/lounge', guard({ anyScope: ['gold', 'silver'] }), (req, res) => res.json(req.user));
-  app.get('/hello', guard({ optional: true }), (req, res) =>
-    res.json({ hello: req.user?.account.name ?? 'guest' }),
-  );
+  // Before any guard: a preflight has no token, and would get a 401.
+  app.use(cors({ origin: 'https://app.example.io', credentials: true }));
+  app.get('/hello', guard({ optional: true }), handler);
+
+  // Every route below needs a user.
+  app.use(guard());
+  app.all('/me', handler);
+  app.get('/admin', guard({ scope: 'admin' }), handler);
+  app.get('/lounge', guard({ anyScope: ['gold', 'silver'] }), handler);
   app.use(jsonErrors);
   return app;
 }

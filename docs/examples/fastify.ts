@@ -1,29 +1,33 @@
 import { Authenticator } from '@fastify/passport';
-import fastify from 'fastify';
-import { DynamicAuthError, type DynamicRouteOptions, type DynamicStrategy } from 'passport-dynamic';
+import fastify, { type FastifyRequest, type RouteHandlerMethod } from 'fastify';
+import {
+  type DynamicRouteOptions,
+  DynamicStrategy,
+  type DynamicStrategyOptions,
+} from 'passport-dynamic';
+import { replyTo } from './refusal';
 
-export function createApp(strategy: DynamicStrategy) {
+export function createApp(
+  options: DynamicStrategyOptions<FastifyRequest>,
+  handler: RouteHandlerMethod,
+) {
+  // Keep refuseWithError. @fastify/passport does not wait for a 401 of its own to be sent, so
+  // behind a slow onSend hook the handler would run for a refused request. An error stops it.
+  const strategy = new DynamicStrategy({ ...options, refuseWithError: true });
   const passport = new Authenticator().use(strategy);
+  const guard = (route: DynamicRouteOptions = {}) => passport.authenticate('dynamic', route);
+
   const app = fastify();
   // @fastify/passport wants this decorator even when there are no sessions.
   app.decorateRequest('session');
   app.register(passport.initialize());
+  app.setErrorHandler((error, _request, response) => {
+    const reply = replyTo(error);
+    if (!reply) throw error;
+    return response.code(reply.status).headers(reply.headers).send(reply.body);
+  });
 
-  // Fastify's request has no `res`, so the challenge is sent from here.
-  const guard = (route: DynamicRouteOptions = {}) =>
-    passport.authenticate('dynamic', route, async (request, reply, error, user, info) => {
-      const reason = error ?? info;
-      if (user) {
-        request.user = user;
-      } else if (reason instanceof DynamicAuthError) {
-        reply.code(reason.status).header('WWW-Authenticate', reason.challenge);
-        await reply.send({ code: reason.code });
-      } else {
-        throw reason;
-      }
-    });
-
-  app.get('/me', { preValidation: guard() }, (request) => request.user);
-  app.get('/admin', { preValidation: guard({ scope: 'admin' }) }, (request) => request.user);
+  app.all('/me', { preValidation: guard() }, handler);
+  app.get('/admin', { preValidation: guard({ scope: 'admin' }) }, handler);
   return app;
 }

@@ -1,28 +1,16 @@
-import {
-  DynamicAuthError,
-  type DynamicScopeOptions,
-  type DynamicStrategy,
-  type DynamicUser,
-} from 'passport-dynamic';
+import type { DynamicScopeOptions, DynamicStrategy, DynamicUser } from 'passport-dynamic';
+import { replyTo } from './refusal';
 
-/**
- * In a Next.js route, on the Node.js runtime:
- * `export const GET = withUser(strategy, (user) => Response.json({ id: user.id }));`
- */
+type Handler = (user: DynamicUser, request: Request) => Response | Promise<Response>;
+
+function refuse(error: unknown): Response {
+  const reply = replyTo(error);
+  if (!reply) throw error;
+  return Response.json(reply.body, { status: reply.status, headers: reply.headers });
+}
+
+/** `export const GET = withUser(strategy, (user) => Response.json({ id: user.id }));` */
 export const withUser =
-  (
-    strategy: DynamicStrategy,
-    handle: (user: DynamicUser, request: Request) => Response | Promise<Response>,
-    scopes?: DynamicScopeOptions,
-  ) =>
-  async (request: Request): Promise<Response> => {
-    let user: DynamicUser;
-    try {
-      user = await strategy.verifyRequest(request, scopes);
-    } catch (error) {
-      if (!(error instanceof DynamicAuthError)) throw error;
-      const headers = { 'WWW-Authenticate': error.challenge };
-      return Response.json({ code: error.code }, { status: error.status, headers });
-    }
-    return handle(user, request);
-  };
+  (strategy: DynamicStrategy, handler: Handler, scopes?: DynamicScopeOptions) =>
+  (request: Request): Promise<Response> =>
+    strategy.verifyRequest(request, scopes).then((user) => handler(user, request), refuse);

@@ -1,16 +1,25 @@
-import Koa from 'koa';
+import Router from '@koa/router';
+import Koa, { type Middleware } from 'koa';
 import passport from 'koa-passport';
-import type { DynamicStrategy, DynamicUser } from 'passport-dynamic';
+import { DynamicStrategy, type DynamicStrategyOptions } from 'passport-dynamic';
+import { replyTo } from './refusal';
 
-export function createApp(strategy: DynamicStrategy) {
-  passport.use(strategy);
-  const signedIn = passport.authenticate('dynamic');
-  const admin = passport.authenticate('dynamic', { scope: 'admin' });
-
-  const app = new Koa<{ user: DynamicUser }>();
-  app.use((ctx, next) => (ctx.path === '/admin' ? admin : signedIn)(ctx, next) as unknown);
-  app.use((ctx) => {
-    ctx.body = { id: ctx.state.user.id };
+const jsonErrors: Middleware = (ctx, next) =>
+  next().catch((error: unknown) => {
+    const reply = replyTo(error);
+    if (!reply) throw error;
+    ctx.set(reply.headers);
+    ctx.status = reply.status;
+    ctx.body = reply.body;
   });
-  return app;
+
+/** The handler finds the user in `ctx.state.user`. */
+export function createApp(options: DynamicStrategyOptions, handler: Middleware) {
+  passport.use(new DynamicStrategy({ ...options, refuseWithError: true }));
+
+  // Put each guard on its route. A test of ctx.path would miss /admin/ and /Admin, which match.
+  const router = new Router()
+    .all('/me', passport.authenticate('dynamic'), handler)
+    .get('/admin', passport.authenticate('dynamic', { scope: 'admin' }), handler);
+  return new Koa().use(jsonErrors).use(router.routes());
 }

@@ -1,15 +1,21 @@
 import {
+  All,
+  type ArgumentsHost,
+  Catch,
   Controller,
   type DynamicModule,
+  type ExceptionFilter,
   Get,
-  HttpException,
   Inject,
   Injectable,
   Req,
   UseGuards,
 } from '@nestjs/common';
+import { APP_FILTER } from '@nestjs/core';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
+import type { Response } from 'express';
 import {
+  DynamicApiError,
   DynamicAuthError,
   type DynamicClaims,
   type DynamicRouteOptions,
@@ -18,54 +24,62 @@ import {
   type DynamicUser,
   userFromClaims,
 } from 'passport-dynamic';
+import { replyTo } from './refusal';
+
+export type Handler = (user: DynamicUser) => { id: string };
 
 @Injectable()
-class DynamicAuth extends PassportStrategy(DynamicStrategy) {
+export class DynamicAuth extends PassportStrategy(DynamicStrategy) {
   constructor(@Inject('DYNAMIC_OPTIONS') options: DynamicStrategyOptions) {
-    super(options);
+    // Without refuseWithError, Nest's guard makes every refusal a 401 with no code.
+    super({ ...options, refuseWithError: true });
   }
 
+  // For wallets, return users.load(claims).
   validate(claims: DynamicClaims): DynamicUser {
     return userFromClaims(claims);
   }
 }
 
-/** Nest's own guard would turn our 403s into 401s, and drop the code. */
-class DynamicGuard extends AuthGuard('dynamic') {
-  constructor(private readonly route: DynamicRouteOptions = {}) {
-    super();
-  }
+const guard = (route: DynamicRouteOptions = {}) => new (AuthGuard('dynamic'))(route);
 
-  override getAuthenticateOptions() {
-    return this.route;
-  }
-
-  override handleRequest<User>(error: Error | null, user: User | false, info: Error): User {
-    if (user) return user;
-    const reason = error ?? info;
-    if (!(reason instanceof DynamicAuthError)) throw reason;
-    const message = reason.expose ? reason.message : 'Try again shortly.';
-    throw new HttpException({ code: reason.code, message }, reason.status);
+@Catch(DynamicAuthError, DynamicApiError)
+class JsonErrors implements ExceptionFilter {
+  catch(error: unknown, host: ArgumentsHost) {
+    const { status = 500, headers, body } = replyTo(error) ?? {};
+    host
+      .switchToHttp()
+      .getResponse<Response>()
+      .status(status)
+      .set({ ...headers })
+      .json(body);
   }
 }
 
 @Controller()
 class AccountController {
-  @Get('me')
-  @UseGuards(new DynamicGuard())
+  constructor(@Inject('HANDLER') private readonly handler: Handler) {}
+
+  @All('me')
+  @UseGuards(guard())
   me(@Req() req: { user: DynamicUser }) {
-    return { id: req.user.id };
+    return this.handler(req.user);
   }
 
   @Get('admin')
-  @UseGuards(new DynamicGuard({ scope: 'admin' }))
+  @UseGuards(guard({ scope: 'admin' }))
   admin(@Req() req: { user: DynamicUser }) {
-    return { id: req.user.id };
+    return this.handler(req.user);
   }
 }
 
-export const appModule = (options: DynamicStrategyOptions): DynamicModule => ({
+export const appModule = (options: DynamicStrategyOptions, handler: Handler): DynamicModule => ({
   module: class AppModule {},
   controllers: [AccountController],
-  providers: [DynamicAuth, { provide: 'DYNAMIC_OPTIONS', useValue: options }],
+  providers: [
+    DynamicAuth,
+    { provide: APP_FILTER, useClass: JsonErrors },
+    { provide: 'DYNAMIC_OPTIONS', useValue: options },
+    { provide: 'HANDLER', useValue: handler },
+  ],
 });

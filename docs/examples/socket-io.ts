@@ -1,31 +1,41 @@
 import type { Server as HttpServer } from 'node:http';
-import { DynamicAuthError, type DynamicStrategy, type DynamicUser } from 'passport-dynamic';
-import { type DefaultEventsMap as Events, Server } from 'socket.io';
+import type { DynamicStrategy, DynamicUser } from 'passport-dynamic';
+import { type DefaultEventsMap as Events, type Namespace, Server } from 'socket.io';
 import { onExpiry } from './on-expiry';
+import { replyTo } from './refusal';
 
-export function attachSocketIo(server: HttpServer, strategy: DynamicStrategy) {
-  // Long polling opens with a plain GET, which the origin check lets through.
-  const io = new Server<Events, Events, Events, { user: DynamicUser }>(server, {
-    transports: ['websocket'],
-  });
+interface Data {
+  user: DynamicUser;
+}
 
-  io.use((socket, next) => {
+function guard(namespace: Namespace<Events, Events, Events, Data>, strategy: DynamicStrategy) {
+  namespace.use(({ handshake, request, data }, next) => {
     // The client sends `io({ transports: ['websocket'], auth: { token } })`, or relies on the cookie.
-    const token: unknown = socket.handshake.auth.token;
-    const check = token ? strategy.verifyToken(token) : strategy.verifyRequest(socket.request);
-    check.then(
-      (user) => {
-        socket.data.user = user;
-        next();
-      },
-      (error: unknown) => next(new Error(error instanceof DynamicAuthError ? error.code : 'error')),
+    const token: unknown = handshake.auth.token;
+    (token ? strategy.verifyToken(token) : strategy.verifyRequest(request))
+      .then((user) => (data.user = user))
+      .then(
+        () => next(),
+        (error: unknown) => next(new Error(replyTo(error)?.body.code ?? 'error')),
+      );
+  });
+  // A socket is checked once, so it must not outlive its token.
+  namespace.on('connection', (socket) => {
+    socket.on(
+      'disconnect',
+      onExpiry(socket.data.user, () => socket.disconnect(true)),
     );
   });
+}
 
-  io.on('connection', (socket) => {
-    const cancel = onExpiry(socket.data.user, () => socket.disconnect(true));
-    socket.on('disconnect', cancel);
-    socket.emit('welcome', { id: socket.data.user.id });
-  });
+export function attachSocketIo(server: HttpServer, strategy: DynamicStrategy) {
+  // Long polling opens with a plain GET, which the origin check lets through. If you need
+  // polling, take the token from auth.token alone.
+  const io = new Server<Events, Events, Events, Data>(server, { transports: ['websocket'] });
+  // io.use() would guard the main namespace alone, and leave io.of('/chat') open.
+  guard(io.of('/'), strategy);
+  io.on('new_namespace', (namespace) => guard(namespace, strategy));
+
+  io.on('connection', (socket) => socket.emit('welcome', { id: socket.data.user.id }));
   return io;
 }

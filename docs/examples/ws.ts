@@ -1,30 +1,49 @@
 import { type Server, STATUS_CODES } from 'node:http';
-import { DynamicAuthError, type DynamicStrategy } from 'passport-dynamic';
-import { WebSocketServer } from 'ws';
+import type { Duplex } from 'node:stream';
+import type { DynamicStrategy, DynamicUser } from 'passport-dynamic';
+import { type WebSocket, WebSocketServer } from 'ws';
 import { onExpiry } from './on-expiry';
+import { replyTo } from './refusal';
 
-export function acceptWebSockets(server: Server, strategy: DynamicStrategy) {
+function refuse(connection: Duplex, error: unknown) {
+  const { status = 500, headers = {} } = replyTo(error) ?? {};
+  const lines = Object.entries({ ...headers, Connection: 'close' }).map((pair) => pair.join(': '));
+  const head = [`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}`, ...lines].join('\r\n');
+  connection.end(`${head}\r\n\r\n`, () => connection.destroy());
+}
+
+/** A socket is checked once, so it must not outlive its token. */
+function closeOnExpiry(socket: WebSocket, user: DynamicUser) {
+  const cancel = onExpiry(user, () => {
+    socket.close(1008, 'token_expired');
+    // close() only asks. A client that ignores it could go on sending for 30 s.
+    socket.terminate();
+  });
+  socket.on('close', cancel).on('error', () => socket.terminate());
+}
+
+export function acceptWebSockets(
+  server: Server,
+  strategy: DynamicStrategy,
+  handler: (socket: WebSocket, user: DynamicUser) => void,
+) {
   const sockets = new WebSocketServer({ noServer: true });
 
   server.on('upgrade', (req, connection, head) => {
     // Without a listener, a client that hangs up during the check would end the process.
     connection.on('error', () => connection.destroy());
-
-    strategy.verifyRequest(req).then(
-      (user) => {
-        sockets.handleUpgrade(req, connection, head, (socket) => {
-          const cancel = onExpiry(user, () => socket.close(1008, 'token_expired'));
-          socket.on('close', cancel).on('error', () => socket.terminate());
-          socket.send(JSON.stringify({ id: user.id }));
-        });
-      },
-      (error: unknown) => {
-        const refusal = error instanceof DynamicAuthError ? error : undefined;
-        const status = refusal?.status ?? 500;
-        const challenge = refusal ? `WWW-Authenticate: ${refusal.challenge}\r\n` : '';
-        const reply = `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\n${challenge}`;
-        connection.end(`${reply}Connection: close\r\n\r\n`, () => connection.destroy());
-      },
-    );
+    const accept = (user: DynamicUser) =>
+      sockets.handleUpgrade(req, connection, head, (socket) => {
+        closeOnExpiry(socket, user);
+        handler(socket, user);
+      });
+    strategy
+      .verifyRequest(req)
+      .then(accept, (error: unknown) => refuse(connection, error))
+      // What the handler throws would otherwise end the process too.
+      .catch((error: unknown) => {
+        console.error(error);
+        connection.destroy();
+      });
   });
 }

@@ -29,9 +29,9 @@ it('lists every page in the README', () => {
   expect(PAGES.slice(1).filter((page) => !read('README.md').includes(`](${page}) `))).toEqual([]);
 });
 
-it('has no JavaScript but the two programs that the system tests run', () => {
+it('has no JavaScript but what the system tests run', () => {
   expect(PAGES.flatMap((page) => codeBlocks(page, 'js').map(() => page))).toEqual([
-    'README.md',
+    ...Array(3).fill('README.md'),
     'docs/testing.md',
   ]);
 });

@@ -21,9 +21,8 @@ it.each(['spec/types', 'spec/types/no-dom.json', 'docs/examples'])(
 const GIVEN = `
   declare const app: import('express').Express;
   declare const handler: import('express').RequestHandler;
-  declare const environmentId: string, publicKey: string, token: string;
-  declare function findAccount(id: string): Promise<{ name: string } | undefined>;
-  declare function saveWallets(id: string, wallets: { address: string }[]): Promise<void>;`;
+  declare const environmentId: string, apiToken: string, publicKey: string, token: string;
+  declare function findAccount(id: string): Promise<{ name: string } | undefined>;`;
 
 it("the manual's TypeScript compiles", slow, async () => {
   const folder = 'reports/snippets';

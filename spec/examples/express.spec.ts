@@ -1,19 +1,9 @@
-import express5 from 'express';
-import express4 from 'express4';
-import passport07 from 'passport';
-import { createTestIssuer } from 'passport-dynamic/testing';
-import passport06 from 'passport06';
-import { afterAll, describe, expect, it, vi } from 'vitest';
-import { call, CARRIERS, serve } from '../support/http';
+import { describe, expect, it, vi } from 'vitest';
+import { asBearer, call, CARRIERS, serve } from '../support/http';
 import { admin, expired, issuer, member, outage } from '../support/issuer';
+import { EXPRESSES, expressModules, loadExample, sandbox } from './hosts';
 
-const sandbox = createTestIssuer();
-
-afterAll(() => {
-  vi.doUnmock('express');
-  vi.doUnmock('passport');
-  vi.resetModules();
-});
+const whoAmI = (req, res) => res.json(req.user ?? { id: 'guest' });
 
 async function findAccount(environmentId, userId) {
   if (userId === 'trouble') throw new Error('database down');
@@ -21,62 +11,60 @@ async function findAccount(environmentId, userId) {
   return userId === 'stranger' ? undefined : { name: `${place} ${userId}` };
 }
 
-describe.each([
-  ['Express 5 and passport 0.7', express5, passport07],
-  ['Express 4 and passport 0.6', express4, passport06],
-])('%s', (_, express, { Passport }) => {
-  async function start(live = issuer.options) {
-    const passport = new Passport();
-    vi.resetModules();
-    vi.doMock('express', () => ({ default: express }));
-    vi.doMock('passport', () => ({ default: passport }));
-    const { createApp } = await import('../../docs/examples/express');
-    const app = createApp({ live, sandbox: sandbox.options }, findAccount);
-    expect(Object.getPrototypeOf(app.request)).toBe(express.request);
-    expect(passport._strategy('live').name).toBe('dynamic');
-    return serve(app);
+describe.each(EXPRESSES)('%s', (_, express, passport) => {
+  async function start(name, ...args) {
+    const { createApp } = await loadExample(name, expressModules(express, passport));
+    return serve(createApp(...args, whoAmI));
   }
 
-  describe.each(CARRIERS)('by %s', (_, carry) => {
-    it("lets in the app's own users of both environments", async () => {
-      const url = await start();
-      const nameOf = async (token) => (await call(`${url}/me`, carry(token))).body.account.name;
-      expect(await nameOf(member)).toBe('live member');
-      expect(await nameOf(sandbox.accessToken({ sub: 'member' }))).toBe('sandbox member');
-    });
+  it('has an optional route, and one for any of two scopes', async () => {
+    const url = await start('express', issuer.options);
+    for (const [path, token, status, result] of [
+      ['/hello', '', 200, 'guest'],
+      ['/hello', member, 200, 'member'],
+      ['/hello', expired, 401, 'token_expired'],
+      ['/lounge', issuer.accessToken({ sub: 'a', scope: 'user:basic silver' }), 200, 'a'],
+      ['/lounge', admin, 403, 'insufficient_scope'],
+    ]) {
+      const { status: found, body } = await call(url + path, asBearer(token));
+      expect([found, body.code ?? body.id]).toEqual([status, result]);
+    }
+  });
 
-    it('applies route scopes, and answers refusals in JSON', async () => {
-      const url = await start();
-      for (const [path, token, status, code] of [
-        ['/admin', admin, 200, undefined],
-        ['/admin', member, 403, 'insufficient_scope'],
+  it('answers a preflight, and lets the page read a refusal', async () => {
+    const url = `${await start('express', issuer.options)}/me`;
+    const headers = { origin: 'https://app.example.io', 'access-control-request-method': 'POST' };
+    expect((await call(url, headers, 'OPTIONS')).status).toBe(204);
+    const refusal = await fetch(url, { headers });
+    expect([refusal.status, refusal.headers.get('access-control-allow-origin')]).toEqual([
+      401,
+      headers.origin,
+    ]);
+  });
+
+  describe.each(CARRIERS)('two environments, by %s,', (_, carry) => {
+    const startBoth = (live) =>
+      start('two-environments', { live, sandbox: sandbox.options }, findAccount);
+
+    it('each give their own accounts and refusals', async () => {
+      const url = await startBoth(issuer.options);
+      for (const [path, token, status, result] of [
+        ['/me', member, 200, 'live member'],
+        ['/me', sandbox.accessToken({ sub: 'member' }), 200, 'sandbox member'],
         ['/admin', sandbox.accessToken(), 403, 'insufficient_scope'],
-        ['/lounge', issuer.accessToken({ scope: 'user:basic silver' }), 200, undefined],
-        ['/lounge', admin, 403, 'insufficient_scope'],
-        ['/me', '', 401, 'missing_token'],
-        ['/me', expired, 401, 'token_expired'],
+        ['/me', sandbox.accessToken({ exp: 1 }), 401, 'token_expired'],
         ['/me', issuer.accessToken({ sub: 'stranger' }), 401, 'user_refused'],
-        ['/me', issuer.accessToken({ environment_id: 'third' }), 401, 'invalid_issuer'],
         ['/me', issuer.accessToken({ sub: 'trouble' }), 500, undefined],
       ]) {
-        const reply = await call(url + path, carry(token));
-        expect([reply.status, reply.body.code]).toEqual([status, code]);
+        const { status: found, body } = await call(url + path, carry(token));
+        expect([found, body.code ?? body.name]).toEqual([status, result]);
       }
     });
 
-    it('has an optional route', async () => {
-      const url = `${await start()}/hello`;
-      expect((await call(url)).body).toEqual({ hello: 'guest' });
-      expect((await call(url, carry(member))).body).toEqual({ hello: 'live member' });
-      expect((await call(url, carry(expired))).challenge).toContain('token_expired');
-    });
-
-    it("keeps one environment's outage from the other", async () => {
-      const url = `${await start(outage)}/me`;
-      expect(await call(url, carry(member))).toMatchObject({
-        status: 503,
-        body: { code: 'keys_unavailable', message: 'Try again shortly.' },
-      });
+    it("do not share one's outage", async () => {
+      vi.spyOn(console, 'error').mockImplementation(() => {});
+      const url = `${await startBoth(outage)}/me`;
+      expect((await call(url, carry(member))).status).toBe(503);
       expect((await call(url, carry(sandbox.accessToken()))).status).toBe(200);
     });
   });

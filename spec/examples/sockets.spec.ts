@@ -2,13 +2,14 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { DynamicStrategy } from 'passport-dynamic';
 import { io } from 'socket.io-client';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { onExpiry } from '../../docs/examples/on-expiry';
 import { attachSocketIo } from '../../docs/examples/socket-io';
 import { acceptWebSockets } from '../../docs/examples/ws';
 import { asCookie, CARRIERS, serve } from '../support/http';
 import { expired, issuer, member, outage } from '../support/issuer';
+import { challengeOf } from '../support/refusals';
 import { freezeClock } from '../support/strategy';
 
 const crossSite = { ...asCookie(member), origin: 'https://evil.example' };
@@ -19,6 +20,8 @@ async function start(attach, options = issuer.options) {
   return serve(server);
 }
 
+beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
+
 /** The clock stands still until `expire` is called, however slowly the socket connects. */
 function shortLived() {
   freezeClock();
@@ -27,8 +30,34 @@ function shortLived() {
 }
 
 describe('ws', () => {
-  const connect = async (headers, options = undefined) =>
-    new WebSocket((await start(acceptWebSockets, options)).replace('http', 'ws'), { headers });
+  const greet = (socket, { id }) => socket.send(JSON.stringify({ id }));
+  async function connect(headers, options = undefined, handler = greet) {
+    const url = await start((...args) => acceptWebSockets(...args, handler), options);
+    return new WebSocket(url.replace('http', 'ws'), { headers });
+  }
+
+  it('hears no more from a client that ignores the close frame', async () => {
+    const { token, expire } = shortLived();
+    const [heard, closed] = [vi.fn(), vi.fn()];
+    const listen = (socket) => socket.on('message', heard).on('close', closed);
+    const socket = await connect(asCookie(token), undefined, listen);
+    onTestFinished(() => socket.terminate());
+    await once(
+      socket.on('error', () => {}),
+      'open',
+    );
+    socket.pause();
+    expire();
+    await vi.waitFor(() => expect(closed).toHaveBeenCalled(), { timeout: 10_000 });
+    await new Promise((resolve) => socket.send('late', resolve));
+    expect(heard).not.toHaveBeenCalled();
+  });
+
+  it('outlives a handler that throws', async () => {
+    const socket = await connect(asCookie(member), undefined, () => JSON.parse('{'));
+    await once(socket, 'close');
+    expect(console.error).toHaveBeenCalledWith(expect.any(SyntaxError));
+  });
 
   it.each(CARRIERS)('takes a %s token, and closes when it expires', async (_, carry) => {
     const { token, expire } = shortLived();
@@ -39,20 +68,31 @@ describe('ws', () => {
   });
 
   it.each([
-    [401, 'realm', {}, undefined],
+    [401, 'missing_token', {}, undefined],
     [401, 'token_expired', asCookie(expired), undefined],
     [403, 'untrusted_origin', crossSite, undefined],
     [503, 'keys_unavailable', asCookie(member), outage],
-  ])('refuses a handshake with %i and %s', async (status, challenge, headers, options) => {
-    const [, response] = await once(await connect(headers, options), 'unexpected-response');
+  ])('refuses a handshake with %i and %s', async (status, code, headers, options) => {
+    const handler = vi.fn();
+    const [, response] = await once(
+      await connect(headers, options, handler),
+      'unexpected-response',
+    );
     expect(response.statusCode).toBe(status);
-    expect(response.headers['www-authenticate']).toContain(challenge);
+    expect(response.headers['www-authenticate'] ?? null).toBe(challengeOf(code));
+    expect(handler).not.toHaveBeenCalled();
   });
 });
 
-describe('socket.io', () => {
+describe.each(['/', '/chat', '/room-1'])('socket.io, in the namespace %s,', (namespace) => {
+  function attach(...args) {
+    const server = attachSocketIo(...args);
+    const welcome = (socket) => socket.emit('welcome', { id: socket.data.user.id });
+    for (const name of ['/chat', /^\/room-\d$/]) server.of(name).on('connection', welcome);
+  }
+
   async function connect(options) {
-    const socket = io(await start(attachSocketIo), {
+    const socket = io((await start(attach)) + namespace, {
       transports: ['websocket'],
       reconnection: false,
       ...options,

@@ -2,10 +2,14 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import express from 'express';
 import passport from 'passport';
-import { DynamicStrategy } from 'passport-dynamic';
+import { DynamicStrategy, DynamicUsers } from 'passport-dynamic';
+
+const options = JSON.parse(process.argv[2]);
+const users = options.users && new DynamicUsers(options.users);
+passport.use('wallets', new DynamicStrategy(options.strategy, users?.load));
 
 // A verify that takes a varying number of turns makes requests overtake each other.
-const strategy = new DynamicStrategy(JSON.parse(process.argv[2]), async ({ sub }) => {
+const strategy = new DynamicStrategy(options.strategy, async ({ sub }) => {
   while (Math.random() < 0.5) await nextTurn();
   return { sub };
 });
@@ -16,6 +20,9 @@ const server = express()
   .set('env', 'test')
   .get('/named', passport.authenticate('dynamic'), whoAmI)
   .get('/instance', passport.authenticate(strategy), whoAmI)
+  .get('/wallets', passport.authenticate('wallets'), (req, res) =>
+    res.end(req.user.wallets[0].address),
+  )
   .listen(0, '127.0.0.1', () => process.send(server.address().port));
 
 process.on('message', () => {

@@ -1,9 +1,16 @@
 import { measureGrowth } from './growth.mts';
+import { runLookups } from './lookups.mts';
 import { runTraffic } from './traffic.mts';
 
 function check(holds, finding) {
   console.log(`${holds ? 'ok  ' : 'FAIL'} ${finding}`);
   if (!holds) process.exitCode = 1;
+}
+
+function checkHeap(heap) {
+  // The first sample is taken while code is still being compiled.
+  const growth = Math.max(...heap.slice(2)) - heap[1];
+  check(growth < 2, `the heap grew by ${growth.toFixed(1)} MB at most after the second sample`);
 }
 
 console.log('Signing tokens, then 50 s of traffic while keys rotate and their endpoint fails:');
@@ -27,9 +34,30 @@ for (const [seconds, limit] of [
   const most = endpoint.mostFetchesWithin(seconds * 1000);
   check(most <= limit / 6, `at most ${most} fetches in ${seconds} s (Dynamic allows ${limit})`);
 }
-// The first sample is taken while code is still being compiled.
-const growth = Math.max(...heap.slice(2)) - heap[1];
-check(growth < 2, `the heap grew by ${growth.toFixed(1)} MB at most after the second sample`);
+checkHeap(heap);
+
+console.log('\n30 s of requests for wallets, while users link and sign out, and the API fails:');
+const wallets = await runLookups();
+const { requests, lookups, links, refused, acceptedInOutage } = wallets.count;
+const { wrongWallets, oldWallets, revokedAccepted, goodRefused } = wallets.faults;
+check(requests >= 30_000, `${requests} requests`);
+check(wrongWallets === 0, `${wrongWallets} users given another's wallets`);
+check(
+  oldWallets === 0 && links > 0,
+  `${oldWallets} answers older than their token, over ${links} links`,
+);
+check(
+  revokedAccepted === 0 && refused > 0,
+  `${revokedAccepted} revoked sessions let in late, ${refused} refused`,
+);
+check(goodRefused === 0, `${goodRefused} good tokens refused`);
+check(acceptedInOutage > 0, `${acceptedInOutage} requests let in during the outage`);
+check(
+  lookups <= wallets.allowed,
+  `${lookups} lookups (one a user each cacheMaxAge, and one a new token, is ${wallets.allowed})`,
+);
+check(wallets.mostOpen <= 20, `at most ${wallets.mostOpen} lookups at once`);
+checkHeap(wallets.heap);
 
 console.log('\nMicroseconds a request at 1.5 kB, 15 kB and 150 kB (past the limit for a token):');
 for (const { name, isToken, usual, tenfold, past } of await measureGrowth()) {

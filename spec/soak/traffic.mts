@@ -1,9 +1,7 @@
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
-import { Agent, createServer, get } from 'node:http';
-import { text } from 'node:stream/consumers';
+import { Agent, get } from 'node:http';
 import { claims, createKey, encode, ENV, FOREIGN, withPart } from '../support/tokens';
 import { ScriptedEndpoint } from './endpoint.mts';
+import { ask, pick, sampleHeap, startApp, startServer } from './harness.mts';
 
 const DURATION = 50_000;
 const MAX_REQUESTS = 2_000_000;
@@ -11,18 +9,6 @@ const CLIENTS = 64;
 const USERS_PER_KEY = 4000;
 /** Keys expire 75 times as often as by default. The cooldown and back-off are the defaults. */
 const jwks = { cacheMaxAge: 8000, timeout: 1000 };
-
-const pick = (items) => items[Math.floor(Math.random() * items.length)];
-
-async function startServers(endpoint) {
-  const keyServer = createServer(endpoint.handle).unref();
-  await once(keyServer.listen(0, '127.0.0.1'), 'listening');
-  const jwksUri = `http://127.0.0.1:${keyServer.address().port}`;
-  const options = JSON.stringify({ environmentId: ENV, jwksUri, jwks });
-  const app = fork(new URL('app.mts', import.meta.url), [options]);
-  const [port] = await once(app, 'message');
-  return { app, url: `http://127.0.0.1:${port}` };
-}
 
 function createJunk(key) {
   const good = key.token();
@@ -64,7 +50,8 @@ export async function runTraffic() {
     { at: 40_000, keys: [c] },
   ];
   const endpoint = new ScriptedEndpoint(script, jwks, clock);
-  const { app, url } = await startServers(endpoint);
+  const jwksUri = await startServer(endpoint.handle);
+  const { app, url } = await startApp({ strategy: { environmentId: ENV, jwksUri, jwks } });
   const agent = new Agent({ keepAlive: true });
 
   const count = { requests: 0, accept: 0, refuse: 0, either: 0, acceptedInOutage: 0 };
@@ -81,36 +68,31 @@ export async function runTraffic() {
       { cookie: `DYNAMIC_JWT_TOKEN=${token}` },
     ]);
     const start = clock();
-    const request = get(url + pick(['/named', '/instance']), { agent, headers, timeout: 5000 });
-    request.on('timeout', () => request.destroy(new Error('A request hung.')));
-    const [response] = await once(request, 'response');
-    const body = await text(response);
+    const { status, body } = await ask(
+      get(url + pick(['/named', '/instance']), { agent, headers }),
+    );
 
     const verdict = user ? endpoint.verdict(signer, start, clock()) : 'refuse';
-    const accepted = response.statusCode === 200;
+    const accepted = status === 200;
     count.requests++;
     count[verdict]++;
     if (accepted && script.findLast((step) => step.at <= start).fault) count.acceptedInOutage++;
     if (verdict === 'accept' && !accepted) faults.goodRefused++;
     if (verdict === 'refuse' && accepted) faults.badAccepted++;
     if (accepted && body !== user?.sub) faults.wrongUser++;
-    if (![200, 401, 503].includes(response.statusCode)) faults.oddStatus++;
+    if (![200, 401, 503].includes(status)) faults.oddStatus++;
   }
 
-  const heap = [];
-  const sampler = setInterval(() => app.send('heap'), 7000);
-  app.on('message', (megabytes) => {
-    heap.push(megabytes);
-    console.log(
-      `  ${Math.round(clock() / 1000)} s: ${count.requests} requests, heap ${heap.at(-1).toFixed(1)} MB`,
-    );
-  });
+  const { heap, stop } = sampleHeap(
+    app,
+    7000,
+    () => `${Math.round(clock() / 1000)} s: ${count.requests} requests`,
+  );
   const client = async () => {
     while (clock() < DURATION && count.requests < MAX_REQUESTS) await send();
   };
   await Promise.all(Array.from({ length: CLIENTS }, client));
 
-  clearInterval(sampler);
-  app.disconnect();
+  stop();
   return { count, faults, heap, endpoint };
 }

@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
 
 /** Starts a program, and stops it when the test ends. */
-export function start(command, args, env = {}) {
-  const child = spawn(command, args, { env: { ...process.env, ...env } });
+export function start(command, args, env = {}, cwd = '.') {
+  const child = spawn(command, args, { cwd, env: { ...process.env, ...env } });
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
   const ended = once(child, 'close').then(([code]) => ({ code, output }));
@@ -30,6 +30,20 @@ export const startScript = (path, env = {}) =>
   start(process.execPath, ['--import', 'tsx', path], env);
 
 export const startDemo = (env = {}) =>
-  startScript('docs/examples/demo/main.ts', { PORT: '0', DYNAMIC_ENVIRONMENT_ID: '', ...env });
+  startScript('docs/examples/demo/main.ts', {
+    PORT: '0',
+    DYNAMIC_ENVIRONMENT_ID: '',
+    DYNAMIC_API_TOKEN: '',
+    ...env,
+  });
 
 export const DEMO_READY = /Open (\S+) to try it/;
+
+/** Variables with which a Node process's every fetch goes to the issuer, on loopback. */
+export async function inPlaceOfDynamic(issuer) {
+  const { apiBaseUrl, close } = await issuer.listen();
+  onTestFinished(close);
+  const redirect = `const real = fetch;
+    globalThis.fetch = (url, init) => real(new URL(new URL(url).pathname, '${apiBaseUrl}'), init);`;
+  return { NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(redirect)}` };
+}

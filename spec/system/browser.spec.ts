@@ -17,16 +17,15 @@ afterAll(() => browser?.close());
 
 async function openDemo() {
   const [, url] = await startDemo().printed(DEMO_READY);
-  const context = await browser.newContext({ viewport: { width: 900, height: 900 } });
+  const context = await browser.newContext({ viewport: { width: 375, height: 667 } });
   onTestFinished(() => context.close());
   const page = await context.newPage();
   await page.goto(url);
 
   const choose = (name) => page.getByLabel(name, { exact: true }).check();
   async function press(name) {
-    await page.locator('#status').evaluate((status) => (status.textContent = ''));
-    await page.getByRole('button', { name }).click();
-    return page.locator('#status:not(:empty)').textContent();
+    await page.getByRole('button', { name, exact: true }).click();
+    return page.locator('[aria-busy=false] #status').textContent();
   }
   return { url, context, page, choose, press };
 }
@@ -44,7 +43,7 @@ const openSocket = (page, url) =>
 
 it('the page shows each kind of user, by cookie and by bearer', async () => {
   const { page, choose, press } = await openDemo();
-  for (const carrier of ['By bearer header', 'By cookie']) {
+  for (const carrier of ['By bearer', 'By cookie']) {
     await choose(carrier);
     for (const [user, button, status] of [
       ['Member', 'GET /api/me', '200 signed in'],
@@ -52,25 +51,39 @@ it('the page shows each kind of user, by cookie and by bearer', async () => {
       ['Member', 'GET /api/admin', '403 insufficient_scope'],
       ['Admin', 'GET /api/admin', '200 signed in'],
       ['Expired', 'GET /api/me', '401 token_expired'],
-      ['Signed out', 'GET /api/me', '401 missing_token'],
+      ['Nobody', 'GET /api/me', '401 missing_token'],
       ['MFA pending', 'GET /api/me', '401 authentication_incomplete'],
     ]) {
-      await choose(user);
+      await press(user);
       expect(await press(button)).toBe(status);
     }
   }
-  expect(await page.locator('#detail').textContent()).toContain('multi-factor authentication');
+  expect(await page.locator('#reason').textContent()).toContain('multi-factor authentication');
   await page.screenshot({ path: 'reports/demo-refused.png' });
+});
 
-  await choose('Member, with ID token');
-  await press('GET /api/me');
-  expect(JSON.parse(await page.locator('#detail').textContent()).wallets).toHaveLength(1);
-  await page.screenshot({ path: 'reports/demo-accepted.png' });
+it('a linked wallet shows at once, a sign-out ends the token, and it all fits a phone', async () => {
+  const { page, press } = await openDemo();
+  await press('Admin');
+  expect(await page.locator('#who').textContent()).toBe('admin@example.com, wallets: 1');
+  expect(await press('Link a wallet')).toBe('200 signed in');
+  expect(await page.locator('#wallets li').count()).toBe(2);
+  expect(await page.locator('#raw').isVisible()).toBe(false);
+  expect(JSON.parse(await page.locator('#raw').textContent()).tokenType).toBe('access');
+  expect(
+    await page.locator('html').evaluate((html) => [html.scrollWidth, html.scrollHeight]),
+  ).toEqual([375, 667]);
+  await page.screenshot({ path: 'reports/demo-wallets.png' });
+
+  expect(await press('Sign out everywhere')).toBe('401 user_refused');
+  expect(await page.locator('#reason').textContent()).toContain('session has been revoked');
+  await page.screenshot({ path: 'reports/demo-signed-out.png' });
+  expect(await press('Admin')).toBe('200 signed in');
 });
 
 it('another origin cannot use the cookie, by form or by WebSocket', async () => {
-  const { url, context, page, choose, press } = await openDemo();
-  await choose('Member');
+  const { url, context, page, press } = await openDemo();
+  await press('Member');
   expect(await press('POST /api/me')).toBe('200 signed in');
   expect(await openSocket(page, url)).toBe('accepted');
 

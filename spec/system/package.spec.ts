@@ -1,44 +1,16 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { codeBlocks } from '../support/docs';
+import { createTestIssuer } from 'passport-dynamic/testing';
+import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { codeBlocks, codeBlockWith } from '../support/docs';
+import { asBearer, asCookie, call } from '../support/http';
+import { inPlaceOfDynamic, start } from '../support/process';
+import { createScratch, freePort, run } from './support';
 
-const scratch = mkdtempSync(join(tmpdir(), 'passport-dynamic-'));
-afterAll(() => rmSync(scratch, { recursive: true, force: true }));
-
-/** Gives what a command printed, and throws with it if the command fails. */
-function run(cwd, command, ...args) {
-  const { status, stdout, stderr } = spawnSync(command, args, {
-    cwd,
-    encoding: 'utf8',
-    timeout: 500_000,
-  });
-  if (status !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${stdout}${stderr}`);
-  return stdout + stderr;
-}
-
-function newProject(name, ...packages) {
-  const folder = join(scratch, name);
-  mkdirSync(folder);
-  writeFileSync(join(folder, 'package.json'), '{ "private": true }');
-  run(folder, 'npm', 'install', '--prefer-offline', '--no-audit', ...packages);
-  return folder;
-}
-
+const { scratch, pack, newProject } = createScratch();
 let tarball, packedFiles;
-beforeAll(() => {
-  const report = execFileSync(
-    'npm',
-    ['pack', '--json', '--silent', '--pack-destination', scratch],
-    { encoding: 'utf8' },
-  );
-  const [{ filename, files }] = Object.values(JSON.parse(report));
-  tarball = join(scratch, filename);
-  packedFiles = files.map(({ path }) => path);
-});
+beforeAll(() => void ({ tarball, packedFiles } = pack()));
 
 /** A repository of the working tree as it is now, committed or not. */
 function gitUrl() {
@@ -96,19 +68,41 @@ const REQUIRE = `
   const { DynamicStrategy } = require('passport-dynamic');
   const { createTestIssuer } = require('passport-dynamic/testing');${VERIFY}`;
 
-/** Runs the README's app on a socket file, with the test issuer in place of Dynamic's endpoint. */
-const TRY_README = `
-  import { get } from 'node:http';
-  import { createTestIssuer } from 'passport-dynamic/testing';
-  const issuer = createTestIssuer();
-  globalThis.fetch = issuer.options.jwks.fetch;
-  Object.assign(process.env, { DYNAMIC_ENVIRONMENT_ID: issuer.environmentId, PORT: 'app.sock' });
-  await import('./app.mjs');
-  for (const headers of [{}, { authorization: 'Bearer ' + issuer.accessToken() }]) {
-    const response = await new Promise((done) => get({ socketPath: 'app.sock', path: '/me', headers }, done));
-    console.log(String(response.statusCode));
-  }
-  process.exit();`;
+const issuer = createTestIssuer();
+issuer.revokeSession('revoked');
+
+/** Starts an app as the README says to, with the test issuer in place of Dynamic. */
+async function startApp(folder, file) {
+  const { environmentId, apiToken } = issuer.apiOptions;
+  writeFileSync(
+    join(folder, '.env'),
+    `DYNAMIC_ENVIRONMENT_ID=${environmentId}\nDYNAMIC_API_TOKEN=${apiToken}\n`,
+  );
+  const env = { PORT: await freePort(), ...(await inPlaceOfDynamic(issuer)) };
+  start(process.execPath, ['--env-file=.env', file], env, folder);
+  const url = `http://127.0.0.1:${env.PORT}/me`;
+  await vi.waitFor(() => call(url), { timeout: 20_000 });
+  return (headers = {}) => call(url, headers);
+}
+
+async function expectWalletsAndJsonErrors(ask) {
+  expect((await ask(asCookie(issuer.accessToken()))).body.wallets).toMatchObject([
+    { chain: 'eip155' },
+  ]);
+  expect(await ask()).toMatchObject({
+    status: 401,
+    body: { code: 'missing_token' },
+    challenge: 'Bearer realm="dynamic"',
+  });
+  expect((await ask(asBearer(issuer.accessToken({ sid: 'revoked' })))).body).toEqual({
+    code: 'user_refused',
+  });
+  issuer.setUser('odd', { verifiedCredentials: null });
+  expect(await ask(asBearer(issuer.accessToken({ sub: 'odd' })))).toMatchObject({
+    status: 503,
+    body: { code: 'user_unavailable' },
+  });
+}
 
 describe.each([
   ['tarball', () => tarball],
@@ -128,15 +122,28 @@ describe.each([
     expect(run(folder, process.execPath, file)).toBe('me\n');
   });
 
-  it("runs the README's app", () => {
-    write('app.mjs', codeBlocks('README.md', 'js')[0]);
-    write('try.mjs', TRY_README);
-    expect(run(folder, process.execPath, 'try.mjs')).toBe('401\n200\n');
+  const [app, wallets, jsonErrors] = codeBlocks('README.md', 'js');
+
+  it("runs the README's app", async () => {
+    write('app.mjs', app);
+    const ask = await startApp(folder, 'app.mjs');
+    const token = issuer.accessToken();
+    const replies = await Promise.all([{}, asBearer(token), asCookie(token)].map(ask));
+    expect(replies.map(({ status }) => status)).toEqual([401, 200, 200]);
   });
 
-  it('compiles in a strict TypeScript project, declarations included, and verifies a token', () => {
+  it("runs it with the README's wallets and JSON errors", async () => {
+    const edited = app
+      .replace(/^passport\.use.*/m, wallets)
+      .replace('{ environmentId }', '{ environmentId, refuseWithError: true }');
+    write('app.mjs', edited + jsonErrors);
+    await expectWalletsAndJsonErrors(await startApp(folder, 'app.mjs'));
+  });
+
+  it('compiles in a strict TypeScript project, declarations included, and runs', async () => {
     cpSync('spec/types/usage.ts', join(folder, 'usage.cts'));
     write('typed.mts', IMPORT);
+    write('app.mts', codeBlockWith('README.md', '// app.mts'));
     const compilerOptions = {
       strict: true,
       module: 'nodenext',
@@ -146,5 +153,6 @@ describe.each([
     write('tsconfig.json', JSON.stringify({ compilerOptions }));
     run('.', 'npx', 'tsc', '-p', folder);
     expect(run(folder, process.execPath, 'out/typed.mjs')).toBe('me\n');
+    await expectWalletsAndJsonErrors(await startApp(folder, 'out/app.mjs'));
   });
 });

@@ -1,47 +1,20 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { createClient } from '@redis/client';
 import { expect, it, vi } from 'vitest';
-import { asBearer, asCookie, call, keyEndpoint, serve } from '../support/http';
-import { start, startScript } from '../support/process';
-import { createKey, ENV, now } from '../support/tokens';
+import { asBearer, asCookie, call } from '../support/http';
+import { key } from '../support/strategy';
+import { ENV, now } from '../support/tokens';
+import { deliver, event } from '../support/webhook';
+import { startFleet, startRedis } from './support';
 
-const key = createKey('key');
-
-async function startRedis(port) {
-  const redis = start('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', '']);
-  await redis.printed(/Ready to accept connections/);
-  return redis;
-}
-
-async function startFleet() {
-  const placeholder = createServer();
-  const { port } = new URL(await serve(placeholder));
-  await once(placeholder.close(), 'close');
-  const redis = await startRedis(port);
-
-  const env = {
-    NODE_ENV: 'test',
-    REDIS_URL: `redis://127.0.0.1:${port}`,
-    OPTIONS: JSON.stringify({ environmentId: ENV, jwksUri: (await keyEndpoint(key.jwk)).uri }),
-  };
-  const startApp = async () =>
-    (await startScript('spec/system/revocation-app.mts', env).printed(/Listening on (\S+)\n/))[1];
-  return {
-    redis,
-    port,
-    redisUrl: env.REDIS_URL,
-    apps: await Promise.all([startApp(), startApp()]),
-  };
-}
+const start = () =>
+  startFleet('spec/system/revocation-app.mts', { environmentId: ENV, publicKey: key.pem });
 
 const statuses = (apps, headers) =>
   Promise.all(apps.map(async (url) => (await call(`${url}/me`, headers)).status));
 
 it('a session revoked through one process is refused by the other at once', async () => {
-  const { apps, redisUrl } = await startFleet();
-  const exp = now() + 600;
-  const token = key.token({ exp });
+  const { apps, redisUrl } = await start();
+  const token = key.token({ exp: now() + 600 });
   expect(await statuses(apps, asBearer(token))).toEqual([200, 200]);
 
   expect((await call(`${apps[0]}/sign-out`, asBearer(token), 'POST')).status).toBe(204);
@@ -50,14 +23,22 @@ it('a session revoked through one process is refused by the other at once', asyn
   expect(await statuses(apps, asCookie(key.token({ sid: 'another' })))).toEqual([200, 200]);
   expect(await statuses(apps, asBearer(key.token({ sid: undefined })))).toEqual([401, 401]);
 
+  const revoked = event('admin.user.session.revoked', ENV, { id: 'another' });
+  expect(await deliver(apps[1], revoked)).toBe(204);
+  expect(await statuses(apps, asCookie(key.token({ sid: 'another' })))).toEqual([401, 401]);
+
+  // A later token of the session is refused too, and for as long as it may last.
+  expect(await statuses(apps, asBearer(key.token({ exp: now() + 30 * 86_400 })))).toEqual([
+    401, 401,
+  ]);
   const client = await createClient({ url: redisUrl }).connect();
-  const expiry = await client.expireTime(`revoked:${ENV}:session-1`);
+  const ttls = await Promise.all((await client.keys('*')).map((name) => client.ttl(name)));
   client.destroy();
-  expect(expiry).toBe(exp);
+  expect(ttls).toEqual([-1]);
 });
 
 it('nobody gets in while Redis is frozen or down, and everybody once it is back', async () => {
-  const { apps, redis, port } = await startFleet();
+  const { apps, redis, port } = await start();
   const headers = asBearer(key.token());
   expect(await statuses(apps, headers)).toEqual([200, 200]);
 
@@ -67,6 +48,8 @@ it('nobody gets in while Redis is frozen or down, and everybody once it is back'
   redis.child.kill('SIGKILL');
   await redis.ended;
   expect(await statuses(apps, headers)).toEqual([503, 503]);
+
+  expect(await deliver(apps[0], event('user.session.revoked', ENV, { id: 'a' }))).toBe(503);
 
   await startRedis(port);
   await vi.waitFor(async () => expect(await statuses(apps, headers)).toEqual([200, 200]), {

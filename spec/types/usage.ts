@@ -2,12 +2,14 @@
 import express, { type Request } from 'express';
 import passport from 'passport';
 import {
+  DynamicApiError,
   DynamicAuthError,
   type DynamicAuthErrorCode,
   type DynamicClaims,
   DynamicStrategy,
   type DynamicStrategyOptions,
   type DynamicUser,
+  DynamicUsers,
   Strategy,
   userFromClaims,
 } from 'passport-dynamic';
@@ -126,4 +128,25 @@ export function codes(error: unknown) {
     default:
       return typeOf(error.code).is<Exclude<DynamicAuthErrorCode, 'token_expired'>>(true);
   }
+}
+
+export async function wallets(error: unknown) {
+  const users = new DynamicUsers({
+    ...createTestIssuer().apiOptions,
+    store: new Map<string, string>(),
+  });
+  const user = await new DynamicStrategy(
+    { ...options, refuseWithError: true },
+    users.load,
+  ).verifyToken('');
+  typeOf(user.wallets.map(({ address }) => address)).is<string[]>(true);
+  typeOf(user.verifiedCredentials).is<Record<string, unknown>[]>(true);
+  typeOf<DynamicUser>(await users.load(user.claims)).is<DynamicUser>(true);
+  if (error instanceof DynamicApiError) void (error.code satisfies 'user_unavailable');
+  if (error instanceof DynamicAuthError) new Response(null, { headers: error.headers });
+
+  // @ts-expect-error -- it takes the claims, not the user
+  await users.load(user);
+  // @ts-expect-error -- apiToken is required
+  new DynamicUsers({ environmentId });
 }

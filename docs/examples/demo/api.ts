@@ -1,29 +1,28 @@
-import type { Server } from 'node:http';
 import express, { type RequestHandler } from 'express';
-import passport, { type AuthenticateOptions } from 'passport';
-import { DynamicAuthError, type DynamicStrategy } from 'passport-dynamic';
-import { acceptWebSockets } from '../ws';
+import passport from 'passport';
+import {
+  type DynamicRouteOptions,
+  DynamicStrategy,
+  type DynamicStrategyOptions,
+  type DynamicUsers,
+} from 'passport-dynamic';
+import { jsonErrors } from '../json-errors';
 
-/** `passport.authenticate('dynamic')` would do. The callback lets the page show each reason. */
-const guard =
-  (options: AuthenticateOptions = {}): RequestHandler =>
-  (req, res, next) => {
-    const respond = (error: unknown, user: unknown, info: unknown) => {
-      const reason = error ?? info;
-      if (user) res.json(user);
-      else if (!(reason instanceof DynamicAuthError)) next(reason);
-      else res.status(reason.status).json({ code: reason.code, message: reason.message });
-    };
-    (passport.authenticate('dynamic', options, respond) as RequestHandler)(req, res, next);
-  };
+const guard = (route: DynamicRouteOptions = {}) =>
+  passport.authenticate('dynamic', route) as RequestHandler;
 
-/** Each route answers with the user, or with the refusal. */
-export function api(strategy: DynamicStrategy, server: Server) {
+/** Without `users` there is no lookup, and so no wallets. */
+export function createApi(
+  options: DynamicStrategyOptions,
+  users: DynamicUsers | undefined,
+  handler: RequestHandler,
+) {
+  const strategy = new DynamicStrategy({ ...options, refuseWithError: true }, users?.load);
   passport.use(strategy);
-  acceptWebSockets(server, strategy);
-  return express
+  const router = express
     .Router()
-    .get('/me', guard())
-    .post('/me', guard())
-    .get('/admin', guard({ scope: 'admin' }));
+    .all('/me', guard(), handler)
+    .get('/admin', guard({ scope: 'admin' }), handler)
+    .use(jsonErrors);
+  return { strategy, router };
 }

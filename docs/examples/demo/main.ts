@@ -3,10 +3,11 @@ import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import express from 'express';
-import { DynamicStrategy } from 'passport-dynamic';
+import { DynamicUsers } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { api } from './api';
-import { standInSignIn } from './sign-in';
+import { acceptWebSockets } from '../ws';
+import { createApi } from './api';
+import { standIn } from './stand-in';
 import { tour } from './tour';
 
 async function listen(server: Server, port: string): Promise<string> {
@@ -29,24 +30,38 @@ const setting = (name: string, fallback = '') => {
   return value === '' ? fallback : value;
 };
 
+function realEnvironment(environmentId: string, apiToken: string) {
+  if (!environmentId) throw new Error('DYNAMIC_API_TOKEN needs DYNAMIC_ENVIRONMENT_ID too.');
+  const users = apiToken ? new DynamicUsers({ environmentId, apiToken }) : undefined;
+  return { options: { environmentId }, users, routes: undefined };
+}
+
+async function standInEnvironment() {
+  const issuer = createTestIssuer();
+  const { environmentId, apiToken } = issuer.apiOptions;
+  const { jwksUri, apiBaseUrl } = await issuer.listen();
+  const users = new DynamicUsers({ environmentId, apiToken, apiBaseUrl });
+  return { options: { environmentId, jwksUri }, users, routes: standIn(issuer, users) };
+}
+
 async function main() {
-  const realId = setting('DYNAMIC_ENVIRONMENT_ID');
-  const issuer = realId ? undefined : createTestIssuer();
-  const strategy = new DynamicStrategy({
-    environmentId: issuer?.environmentId ?? realId,
-    jwksUri: (await issuer?.listen())?.jwksUri,
-  });
+  const [realId, apiToken] = [setting('DYNAMIC_ENVIRONMENT_ID'), setting('DYNAMIC_API_TOKEN')];
+  const { options, users, routes } =
+    realId || apiToken ? realEnvironment(realId, apiToken) : await standInEnvironment();
+  const { strategy, router } = createApi(options, users, (req, res) => res.json(req.user));
 
   const app = express();
   const server = createServer(app);
   app.use(express.static(join(__dirname, 'public')));
-  app.use('/api', api(strategy, server));
+  app.use('/api', router);
   app.get('/mode', (_, res) => res.json({ standIn: !realId }));
-  if (issuer) app.use('/sign-in', standInSignIn(issuer));
+  if (routes) app.use('/stand-in', routes);
+  acceptWebSockets(server, strategy, (socket, { id }) => socket.send(JSON.stringify({ id })));
 
   const url = await listen(server, setting('PORT', '3000'));
-  if (issuer) await tour(url);
+  if (routes) await tour(url);
   else console.log(`GET /api/me takes tokens of the Dynamic environment ${realId}.`);
+  if (!users) console.log('Set DYNAMIC_API_TOKEN too, to see wallets.');
   console.log(`\nOpen ${url} to try it. Ctrl+C stops the demo.`);
 }
 

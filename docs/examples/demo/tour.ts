@@ -1,23 +1,27 @@
 /** Makes a few real requests to the demo, and prints how each was answered. */
 export async function tour(url: string): Promise<void> {
-  async function tokenOf(user: string) {
-    const response = await fetch(`${url}/sign-in/${user}`, { method: 'POST' });
+  async function atStandIn(user: string, action = 'sign-in') {
+    const response = await fetch(`${url}/stand-in/${user}/${action}`, { method: 'POST' });
     return ((await response.json()) as { token: string }).token;
   }
-  const bearer = async (user: string) => ({ Authorization: `Bearer ${await tokenOf(user)}` });
+  const bearer = (token: string) => ({ Authorization: `Bearer ${token}` });
+  const cookie = (token: string) => ({ Cookie: `DYNAMIC_JWT_TOKEN=${token}` });
 
-  const requests: [string, string, Record<string, string>][] = [
-    ['bearer', '/api/me', await bearer('member')],
-    ['cookie', '/api/me', { Cookie: `DYNAMIC_JWT_TOKEN=${await tokenOf('member')}` }],
-    ['no token', '/api/me', {}],
-    ['MFA pending', '/api/me', await bearer('mfa')],
-    ['expired', '/api/me', await bearer('expired')],
-    ['missing scope', '/api/admin', await bearer('member')],
-  ];
-  for (const [label, path, headers] of requests) {
+  async function show(label: string, headers: Record<string, string>, path = '/api/me') {
     const response = await fetch(url + path, { headers });
-    const { code, email } = (await response.json()) as { code?: string; email?: string };
-    const answer = code ?? email ?? '';
+    const body = (await response.json()) as { code?: string; email: string; wallets: unknown[] };
+    const answer = body.code ?? `${body.email}, wallets: ${body.wallets.length}`;
     console.log(`GET ${path.padEnd(11)} ${label.padEnd(14)} ${response.status}  ${answer}`);
   }
+
+  const token = await atStandIn('member');
+  await show('bearer', bearer(token));
+  await show('cookie', cookie(token));
+  await show('wallet linked', cookie(await atStandIn('member', 'link')));
+  await show('no token', {});
+  await show('MFA pending', bearer(await atStandIn('mfa')));
+  await show('expired', bearer(await atStandIn('expired')));
+  await show('missing scope', bearer(token), '/api/admin');
+  await atStandIn('member', 'sign-out');
+  await show('signed out', cookie(token));
 }

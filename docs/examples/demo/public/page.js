@@ -1,40 +1,70 @@
 const $ = (selector) => document.querySelector(selector);
+const all = (selector) => document.querySelectorAll(selector);
 
-function show(accepted, status, detail) {
-  $('#result').hidden = false;
-  $('#result').classList.toggle('accepted', accepted);
+function walletItem({ name, address }) {
+  const item = document.createElement('li');
+  const code = Object.assign(document.createElement('code'), { textContent: address });
+  item.append(`${name ?? 'wallet'} `, code);
+  return item;
+}
+
+function show(request, status, body) {
+  const { id, email, message = '', wallets } = body;
+  const count = wallets ? `wallets: ${wallets.length}` : 'no wallets without DYNAMIC_API_TOKEN';
+  $('#result').classList.toggle('accepted', Boolean(id));
+  $('#request').textContent = request;
   $('#status').textContent = status;
-  $('#detail').textContent = detail;
+  $('#reason').textContent = message;
+  $('#who').textContent = id ? `${email ?? id}, ${count}` : '';
+  $('#wallets').replaceChildren(...(wallets ?? []).map(walletItem));
+  $('#raw').textContent = JSON.stringify(body, null, 2);
 }
 
-const showFailure = (error) => show(false, 'The demo server did not answer', error.message);
-
-async function signIn() {
-  $('#result').hidden = true;
-  const response = await fetch(`/sign-in/${$('[name=user]:checked').value}`, { method: 'POST' });
-  $('#token').value = (await response.json()).token ?? '';
-}
-
-async function call(method, path) {
+async function call(request = 'GET /api/me') {
+  const [method, path] = request.split(' ');
+  const carrier = $('[name=carrier]:checked').value;
   const bearer = { headers: { Authorization: `Bearer ${$('#token').value}` }, credentials: 'omit' };
-  const response = await fetch(path, { method, ...($('[value=bearer]').checked && bearer) });
+  const response = await fetch(path, { method, ...(carrier === 'bearer' && bearer) });
   const body = await response.json();
-  if (response.ok) show(true, `${response.status} signed in`, JSON.stringify(body, null, 2));
-  else show(false, `${response.status} ${body.code}`, body.message);
+  show(`${request}, by ${carrier}`, `${response.status} ${body.code ?? 'signed in'}`, body);
+}
+
+let user;
+
+async function atStandIn(action) {
+  const response = await fetch(`/stand-in/${user}/${action}`, { method: 'POST' });
+  $('#token').value = (await response.json()).token ?? $('#token').value;
+  await call();
+}
+
+function signIn(name) {
+  user = name;
+  for (const button of all('[data-user]')) button.ariaPressed = button.dataset.user === name;
+  for (const button of all('[data-action]')) button.disabled = name === 'nobody';
+  return atStandIn('sign-in');
 }
 
 // One step at a time, so that a call never overtakes the sign-in before it.
 let steps = Promise.resolve();
-const enqueue = (step) => (steps = steps.then(step).catch(showFailure));
+function enqueue(step) {
+  $('#result').ariaBusy = true;
+  const last = (steps = steps
+    .then(step)
+    .catch(({ message }) => show('', 'The demo server did not answer', { message }))
+    .then(() => ($('#result').ariaBusy = steps !== last)));
+}
 
-$('#stand-in').addEventListener('change', () => enqueue(signIn));
-for (const button of document.querySelectorAll('button')) {
-  button.addEventListener('click', () => enqueue(() => call(...button.textContent.split(' '))));
+for (const button of all('button')) {
+  const { user: name, action } = button.dataset;
+  const step = () => (name ? signIn(name) : action ? atStandIn(action) : call(button.textContent));
+  button.addEventListener('click', () => enqueue(step));
 }
 
 enqueue(async () => {
   const { standIn } = await (await fetch('/mode')).json();
   $(standIn ? '#stand-in' : '#real').hidden = false;
-  if (standIn) await signIn();
-  else $('[value=bearer]').checked = true;
+  if (standIn) return signIn('member');
+  $('[value=bearer]').checked = true;
+  $('#carriers').hidden = true;
+  return call();
 });

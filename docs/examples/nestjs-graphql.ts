@@ -1,0 +1,75 @@
+import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
+import {
+  Catch,
+  type DynamicModule,
+  type ExceptionFilter,
+  type ExecutionContext,
+  Inject,
+  UseFilters,
+  UseGuards,
+} from '@nestjs/common';
+import { Context, GqlExecutionContext, GraphQLModule, Query, Resolver } from '@nestjs/graphql';
+import { AuthGuard } from '@nestjs/passport';
+import { GraphQLError } from 'graphql';
+import {
+  DynamicApiError,
+  DynamicAuthError,
+  type DynamicStrategyOptions,
+  type DynamicUser,
+} from 'passport-dynamic';
+import { DynamicAuth, type Handler } from './nestjs';
+import { replyTo } from './refusal';
+
+class GraphQlGuard extends AuthGuard('dynamic') {
+  // A resolver's first argument is not the request.
+  override getRequest(context: ExecutionContext) {
+    return GqlExecutionContext.create(context).getContext<{ req: unknown }>().req;
+  }
+}
+
+/** Apollo would give every refusal the code INTERNAL_SERVER_ERROR. */
+@Catch(DynamicAuthError, DynamicApiError)
+class KeepCodes implements ExceptionFilter {
+  catch(error: unknown): never {
+    const reply = replyTo(error);
+    if (!reply) throw error;
+    const http = { status: reply.status, headers: new Map(Object.entries(reply.headers)) };
+    throw new GraphQLError(reply.body.message, { extensions: { code: reply.body.code, http } });
+  }
+}
+
+@Resolver()
+@UseFilters(KeepCodes)
+class AccountResolver {
+  constructor(@Inject('HANDLER') private readonly handler: Handler) {}
+
+  @Query(() => String)
+  @UseGuards(new GraphQlGuard())
+  me(@Context('req') req: { user: DynamicUser }) {
+    return this.handler(req.user).id;
+  }
+
+  @Query(() => String)
+  @UseGuards(new GraphQlGuard({ scope: 'admin' }))
+  admin(@Context('req') req: { user: DynamicUser }) {
+    return this.handler(req.user).id;
+  }
+}
+
+export const appModule = (options: DynamicStrategyOptions, handler: Handler): DynamicModule => ({
+  module: class AppModule {},
+  imports: [
+    GraphQLModule.forRoot<ApolloDriverConfig>({
+      driver: ApolloDriver,
+      autoSchemaFile: true,
+      // Leave this out for a 200, with the code in the body alone.
+      preserveHttpStatusForExecutionErrors: false,
+    }),
+  ],
+  providers: [
+    DynamicAuth,
+    AccountResolver,
+    { provide: 'DYNAMIC_OPTIONS', useValue: options },
+    { provide: 'HANDLER', useValue: handler },
+  ],
+});

@@ -1,0 +1,48 @@
+import express, { type RequestHandler } from 'express';
+import passport from 'passport';
+import {
+  type DynamicClaims,
+  DynamicStrategy,
+  type DynamicStrategyOptions,
+  type DynamicUser,
+  userFromClaims,
+} from 'passport-dynamic';
+import { jsonErrors } from '../json-errors';
+import type { RevokedList } from './list';
+import { webhook } from './webhook';
+
+/** A refresh may give a session a new sid, and then the token names the first one too. */
+const sessionsOf = ({ sid, originalSid }: DynamicClaims) =>
+  [sid, originalSid].filter((id) => typeof id === 'string').map((id) => `session:${id}`);
+
+export function createApp(
+  options: DynamicStrategyOptions,
+  revoked: RevokedList,
+  webhookSecret: string,
+  handler: RequestHandler,
+) {
+  passport.use(
+    new DynamicStrategy({ ...options, refuseWithError: true }, async (claims) => {
+      const sessions = sessionsOf(claims);
+      // A token without a session id could never be revoked.
+      if (sessions.length === 0) return false;
+      return !(await revoked.hasAny([...sessions, `user:${claims.sub}`])) && userFromClaims(claims);
+    }),
+  );
+
+  const app = express();
+  // Before the guard, as Dynamic sends no token, and before any body parser.
+  app.post('/webhooks/dynamic', webhook(options.environmentId, webhookSecret, revoked));
+
+  app.use(passport.authenticate('dynamic') as RequestHandler);
+  app.all('/me', handler);
+  app.post('/sign-out', (req, res, next) => {
+    // Express 4 does not catch a rejection, which would end the process.
+    revoked
+      .add(sessionsOf((req.user as DynamicUser).claims))
+      .then(() => res.sendStatus(204))
+      .catch(next);
+  });
+  app.use(jsonErrors);
+  return app;
+}

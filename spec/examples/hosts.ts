@@ -1,0 +1,123 @@
+// Starts each HTTP example with the routes /me and /admin, whose handler is `handle(user)`.
+import 'reflect-metadata';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { getRequestListener } from '@hono/node-server';
+import { NestFactory } from '@nestjs/core';
+import express5 from 'express';
+import express4 from 'express4';
+import passport07 from 'passport';
+import * as dynamic from 'passport-dynamic';
+import { createTestIssuer } from 'passport-dynamic/testing';
+import passport06 from 'passport06';
+import { expect, onTestFinished, vi } from 'vitest';
+
+export const sandbox = createTestIssuer();
+
+/** Loads an example anew, with other modules in place of those that it imports. */
+export async function loadExample(name, modules = {}) {
+  vi.resetModules();
+  const all = { 'passport-dynamic': dynamic, ...modules };
+  for (const [id, module] of Object.entries(all)) vi.doMock(id, () => module);
+  onTestFinished(() => {
+    for (const id of Object.keys(all)) vi.doUnmock(id);
+    vi.resetModules();
+  });
+  return import(/* @vite-ignore */ `../../docs/examples/${name}.ts`);
+}
+
+export const EXPRESSES = [
+  ['Express 5 and passport 0.7', express5, passport07],
+  ['Express 4 and passport 0.6', express4, passport06],
+];
+
+export const expressModules = (express, { Passport }) => ({
+  express: { default: express },
+  passport: { default: new Passport() },
+});
+
+/** Each wait makes a hook of the framework yield, before the guard and before the reply. */
+const pause = (isSlow) => (isSlow ? sleep(2) : undefined);
+const slowMiddleware = (isSlow) => (_req, _res, next) => (isSlow ? setTimeout(next, 2) : next());
+
+const EXPRESS_EXAMPLES = {
+  express: ({ createApp }, options, handler) => createApp(options, handler),
+  'two-environments': ({ createApp }, live, handler) =>
+    createApp({ live, sandbox: sandbox.options }, async (_, id) => ({ id }), handler),
+  'revocation/app': ({ createApp }, options, handler) =>
+    createApp(options, { hasAny: async () => false }, 'secret', handler),
+  'demo/api': ({ createApi }, options, handler) => createApi(options, undefined, handler).router,
+};
+
+async function nest(name, { modules, options, handle, isSlow }) {
+  const { appModule } = await loadExample(name, modules);
+  const settings = { logger: false, abortOnError: false };
+  const app = await NestFactory.create(appModule(options, handle), settings);
+  onTestFinished(() => app.close());
+  app.use(slowMiddleware(isSlow));
+  app.useGlobalGuards({ canActivate: async () => (await pause(isSlow)) ?? true });
+  return (await app.init()).getHttpServer();
+}
+
+const strategyOf = ({ modules, options }) =>
+  new (modules['passport-dynamic'] ?? dynamic).DynamicStrategy(options);
+
+export const HOSTS = {
+  ...Object.fromEntries(
+    EXPRESSES.flatMap(([version, express, passport]) =>
+      Object.entries(EXPRESS_EXAMPLES).map(([name, create]) => [
+        `${name} on ${version}`,
+        async ({ modules, options, handle, isSlow }) => {
+          const example = await loadExample(name, {
+            ...modules,
+            ...expressModules(express, passport),
+          });
+          const app = create(example, options, (req, res) => res.json(handle(req.user)));
+          if (app.request) expect(Object.getPrototypeOf(app.request)).toBe(express.request);
+          return express().use(slowMiddleware(isSlow), app);
+        },
+      ]),
+    ),
+  ),
+
+  async fastify({ modules, options, handle, isSlow }) {
+    const { createApp } = await loadExample('fastify', modules);
+    const app = createApp(options, (request) => handle(request.user));
+    if (isSlow)
+      for (const hook of ['onRequest', 'onError', 'onSend'])
+        app.addHook(hook, async () => sleep(2));
+    return (await app.ready()).server;
+  },
+
+  async koa({ modules, options, handle, isSlow }) {
+    const { createApp } = await loadExample('koa', modules);
+    const app = createApp(options, (ctx) => (ctx.body = handle(ctx.state.user)));
+    app.middleware.unshift(async (_, next) => [
+      await pause(isSlow),
+      await next(),
+      await pause(isSlow),
+    ]);
+    return Object.assign(app, { silent: true }).callback();
+  },
+
+  async hono(setup) {
+    const { createApp } = await loadExample('hono', setup.modules);
+    const app = createApp(strategyOf(setup), (c) => c.json(setup.handle(c.get('user'))));
+    return getRequestListener(app.fetch, { overrideGlobalObjects: false });
+  },
+
+  async 'fetch-handler'(setup) {
+    const { withUser } = await loadExample('fetch-handler', setup.modules);
+    const strategy = strategyOf(setup);
+    const handler = (user) => Response.json(setup.handle(user));
+    const routes = {
+      '/me': withUser(strategy, handler),
+      '/admin': withUser(strategy, handler, { scope: 'admin' }),
+    };
+    const route = (request) =>
+      routes[new URL(request.url).pathname]?.(request) ?? new Response(null, { status: 404 });
+    return getRequestListener(route, { overrideGlobalObjects: false });
+  },
+
+  nestjs: (setup) => nest('nestjs', setup),
+  'nestjs-graphql': (setup) => nest('nestjs-graphql', setup),
+};

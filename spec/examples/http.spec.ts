@@ -1,0 +1,181 @@
+// One table for every HTTP example. Vitest fails the run on anything that would end the process.
+import { once } from 'node:events';
+import { request as send } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import * as dynamic from 'passport-dynamic';
+import { createTestIssuer } from 'passport-dynamic/testing';
+import { describe, expect, it, vi } from 'vitest';
+import { asBearer, asCookie, serve } from '../support/http';
+import { challengeOf, commonRefusals } from '../support/refusals';
+import { nextTurn } from '../support/strategy';
+import { HOSTS } from './hosts';
+
+const issuer = createTestIssuer();
+issuer.revokeSession('revoked');
+const member = issuer.accessToken({ sub: 'member' });
+const admin = issuer.accessToken({ sub: 'admin', scope: 'user:basic admin' });
+const row = (code, status, headers, more = {}) => ({ code, status, headers, ...more });
+
+const REFUSALS = [
+  ...commonRefusals(issuer),
+  row('invalid_audience', 401, asBearer(issuer.accessToken({ aud: 'https://other.example' }))),
+  row('id_token_refused', 401, asBearer(issuer.idToken())),
+  row('insufficient_scope', 403, asCookie(member), { path: '/admin' }),
+  row(
+    'untrusted_origin',
+    403,
+    { ...asCookie(member), origin: 'https://evil.example' },
+    { method: 'POST' },
+  ),
+];
+const LOOKUP_REFUSALS = [
+  row('user_refused', 401, asCookie(issuer.accessToken({ sid: 'revoked' }))),
+  row('user_unavailable', 503, asCookie(issuer.accessToken({ sub: 'unlucky' }))),
+];
+
+const slowly =
+  (fetch) =>
+  async (...args) =>
+    (await sleep(2)) ?? fetch(...args);
+
+/** The package, with a slow lookup put before whatever `verify` the example has. */
+function withSlowLookup() {
+  const fetch = (url, init) =>
+    url.endsWith('unlucky') ? Response.error() : issuer.apiOptions.fetch(url, init);
+  const users = new dynamic.DynamicUsers({
+    ...issuer.apiOptions,
+    cacheMaxAge: 0,
+    fetch: slowly(fetch),
+  });
+  class DynamicStrategy extends dynamic.DynamicStrategy {
+    constructor(options, verify = dynamic.userFromClaims) {
+      super(options, async (claims, done) => {
+        await users.load(claims);
+        if (verify.length === 1) done(null, verify(claims));
+        else await verify(claims, done);
+      });
+    }
+  }
+  return { 'passport-dynamic': { ...dynamic, DynamicStrategy } };
+}
+
+describe.each(Object.entries(HOSTS))('%s', (name, create) => {
+  const isGraphQl = name.includes('graphql');
+  const hasAdmin = !name.includes('revocation');
+
+  async function start({
+    isSlow = false,
+    fetch = issuer.options.jwks.fetch,
+    onRefusal = () => {},
+  } = {}) {
+    vi.spyOn(console, 'error').mockImplementation(() => {});
+    const handle = vi.fn((user) => ({ id: user.id }));
+    const options = {
+      environmentId: issuer.environmentId,
+      audience: 'http://localhost:3000',
+      accessTokensOnly: true,
+      onRefusal,
+      // With so short an age, every request waits for the keys.
+      jwks: isSlow ? { fetch: slowly(fetch), cacheMaxAge: 1 } : { fetch },
+    };
+    const modules = isSlow ? withSlowLookup() : {};
+    const { port } = new URL(await serve(await create({ modules, options, handle, isSlow })));
+
+    /** Node's own client, because fetch would tidy the path. */
+    function open({ path = '/me', method = 'GET', headers }) {
+      if (!isGraphQl) return send({ host: '127.0.0.1', port, path, method, headers }).end();
+      const json = { ...headers, 'content-type': 'application/json' };
+      return send({ host: '127.0.0.1', port, path: '/graphql', method: 'POST', headers: json }).end(
+        JSON.stringify({ query: `{ id: ${path.slice(1)} }` }),
+      );
+    }
+    async function ask(request) {
+      const [response] = await once(open(request), 'response');
+      const body = await text(response);
+      const json =
+        response.headers['content-type']?.includes('json') && body ? JSON.parse(body) : {};
+      const { code, id } = { ...json, ...json.data, ...json.errors?.[0].extensions };
+      const challenge = response.headers['www-authenticate'] ?? null;
+      return { status: response.statusCode, code, challenge, id, body };
+    }
+    /** A good request, which shows that the process lives and that nothing else reached the handler. */
+    async function expectOnlyGoodRequestHandled() {
+      expect(await ask({ headers: asCookie(member) })).toMatchObject({ status: 200, id: 'member' });
+      expect(handle).toHaveBeenCalledExactlyOnceWith(expect.objectContaining({ id: 'member' }));
+    }
+    return { open, ask, handle, expectOnlyGoodRequestHandled };
+  }
+
+  it.each([
+    ['with the keys in hand', false, REFUSALS],
+    ['with cold keys and slow hooks', true, [...REFUSALS, ...LOOKUP_REFUSALS]],
+  ])('answers each refusal, and runs no handler, %s', async (_, isSlow, refusals) => {
+    const { ask, handle, expectOnlyGoodRequestHandled } = await start({ isSlow });
+    await ask({ headers: asBearer(member) });
+    handle.mockClear();
+    for (const { code, status, ...request } of refusals) {
+      if (request.path === '/admin' && !hasAdmin) continue;
+      expect(await ask(request)).toMatchObject({ status, code, challenge: challengeOf(code) });
+    }
+    await expectOnlyGoodRequestHandled();
+  });
+
+  it.each([false, true])(
+    'answers an outage, and keeps its cause for the log (slow: %s)',
+    async (isSlow) => {
+      const { ask, handle } = await start({ isSlow, fetch: async () => Response.error() });
+      for (let i = 0; i < 2; i++) {
+        const reply = await ask({ headers: asBearer(member) });
+        expect(reply).toMatchObject({ status: 503, code: 'keys_unavailable', challenge: null });
+        expect(reply.body).not.toContain('well-known');
+      }
+      expect(console.error).toHaveBeenCalledWith(expect.stringContaining('well-known'));
+      expect(handle).not.toHaveBeenCalled();
+    },
+  );
+
+  it('runs no handler for a refused client that hangs up during the check', async () => {
+    const fetch = () => (request.destroy(), sleep(10).then(issuer.options.jwks.fetch));
+    const onRefusal = vi.fn();
+    const app = await start({ isSlow: true, fetch, onRefusal });
+    const request = app
+      .open({ headers: asBearer(issuer.accessToken({ exp: 1 })) })
+      .on('error', () => {});
+    await vi.waitFor(() => expect(onRefusal).toHaveBeenCalled(), { timeout: 20_000 });
+    await nextTurn();
+    await app.expectOnlyGoodRequestHandled();
+  });
+
+  it('guards each route under every spelling of its path', async () => {
+    const { ask, handle, expectOnlyGoodRequestHandled } = await start();
+    const spellings = (path) => {
+      if (isGraphQl) return [`/${path}`, `/${path} @include(if: true)`, `/${path} again: ${path}`];
+      const encoded = `%${path.charCodeAt(0).toString(16)}${path.slice(1)}`;
+      const others = [
+        `${path}/`,
+        path.toUpperCase(),
+        `/${path}`,
+        `${path}?a`,
+        `${path};a`,
+        encoded,
+      ];
+      return [...others, `x/../${path}`, `./${path}`].map((spelling) => `/${spelling}`);
+    };
+    for (const [route, headers] of [
+      ['me', {}],
+      ['admin', asBearer(member)],
+    ]) {
+      for (const path of spellings(route)) {
+        expect([401, 403, 404]).toContain((await ask({ path, headers })).status);
+      }
+      expect((await ask({ path: `/${route}`, method: 'HEAD', headers })).status).toBeGreaterThan(
+        400,
+      );
+    }
+    await expectOnlyGoodRequestHandled();
+    if (hasAdmin)
+      expect((await ask({ path: '/admin', headers: asBearer(admin) })).id).toBe('admin');
+    expect(handle).toHaveBeenCalledTimes(hasAdmin ? 2 : 1);
+  });
+});

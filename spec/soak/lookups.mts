@@ -1,0 +1,95 @@
+import { Agent, get } from 'node:http';
+import { createKey, ENV, now } from '../support/tokens';
+import { ask, pick, sampleHeap, startApp, startServer } from './harness.mts';
+
+const DURATION = 30_000;
+const MAX_REQUESTS = 2_000_000;
+const CLIENTS = 64;
+const USERS = 500;
+const OUTAGE = [14_000, 20_000];
+/** Lookups expire 75 times as often as by default. */
+const settings = { cacheMaxAge: 4000, timeout: 1000 };
+
+/** Each user has two devices. Now and then one links a wallet, or signs out. */
+export async function runLookups() {
+  const key = createKey('key');
+  const began = performance.now();
+  const clock = () => performance.now() - began;
+  const isDown = (at) => at >= OUTAGE[0] && at < OUTAGE[1];
+  const count = { requests: 0, lookups: 0, links: 0, refused: 0, acceptedInOutage: 0 };
+  const faults = { wrongWallets: 0, oldWallets: 0, revokedAccepted: 0, goodRefused: 0 };
+
+  function issue({ sub, links }, sid) {
+    const token = key.token({ sub, sid, iat: now(), verifiedCredentialsHashes: { a: `${links}` } });
+    return { token, sid, links, issuedAt: clock() };
+  }
+  const users = Array.from({ length: USERS }, (_, i) => {
+    const user = { sub: `${i}`, links: 0, revokedAt: Infinity, devices: [] };
+    return Object.assign(user, { devices: ['stays', 'leaves'].map((sid) => issue(user, sid)) });
+  });
+
+  let [open, mostOpen] = [0, 0];
+  const apiBaseUrl = await startServer((req, res) => {
+    if (isDown(clock())) return res.writeHead(500).end();
+    const { sub, links, revokedAt } = users[req.url.split('/').at(-1)];
+    const sessions = [{ id: 'leaves', revokedAt: revokedAt <= clock() ? 'now' : null }];
+    const user = { id: sub, sessions, verifiedCredentials: [{ address: `${sub}/${links}` }] };
+    count.lookups++;
+    mostOpen = Math.max(mostOpen, ++open);
+    setTimeout(() => (open--, res.end(JSON.stringify({ user }))), Math.random() * 10);
+  });
+  const { app, url } = await startApp({
+    strategy: { environmentId: ENV, publicKey: key.pem },
+    users: { environmentId: ENV, apiToken: 'dyn_soak', apiBaseUrl, ...settings },
+  });
+  const agent = new Agent({ keepAlive: true });
+
+  async function send() {
+    const user = pick(users);
+    if (Math.random() < 0.002) {
+      count.links++;
+      user.links++;
+      user.devices[0] = issue(user, 'stays');
+    }
+    if (Math.random() < 0.001) user.revokedAt = Math.min(user.revokedAt, clock());
+    const { token, sid, links, issuedAt } = pick(user.devices);
+    const start = clock();
+    const headers = { cookie: `DYNAMIC_JWT_TOKEN=${token}` };
+    const { status, body } = await ask(get(`${url}/wallets`, { agent, headers }));
+
+    // A user's back-off can last as long again as the outage.
+    const nearOutage = (at) =>
+      at > OUTAGE[0] - settings.timeout && at < 2 * OUTAGE[1] - OUTAGE[0] + 2000;
+    const revokedFor = sid === 'leaves' ? clock() - user.revokedAt : -1;
+    count.requests++;
+    if (status === 200) {
+      const [owner, version] = body.split('/');
+      if (isDown(start)) count.acceptedInOutage++;
+      if (owner !== user.sub) faults.wrongWallets++;
+      if (Number(version) < links) faults.oldWallets++;
+      const isOverdue = sid === 'leaves' && start - user.revokedAt > settings.cacheMaxAge;
+      const couldKnow = !nearOutage(start) || user.revokedAt < OUTAGE[0] - 3 * settings.cacheMaxAge;
+      if (isOverdue && couldKnow) faults.revokedAccepted++;
+    } else if (status === 401 && revokedFor >= 0) {
+      count.refused++;
+    } else if (status !== 503 || !nearOutage(issuedAt)) {
+      faults.goodRefused++;
+    }
+  }
+
+  const { heap, stop } = sampleHeap(
+    app,
+    4000,
+    () => `${Math.round(clock() / 1000)} s: ${count.requests} requests`,
+  );
+  const client = async () => {
+    while (clock() < DURATION && count.requests < MAX_REQUESTS) await send();
+  };
+  await Promise.all(Array.from({ length: CLIENTS }, client));
+  stop();
+
+  // One for each user in each cacheMaxAge of uptime, and one for each new token.
+  const uptime = DURATION - (OUTAGE[1] - OUTAGE[0]);
+  const allowed = USERS * (Math.ceil(uptime / settings.cacheMaxAge) + 1) + count.links;
+  return { count, faults, heap, allowed, mostOpen };
+}
