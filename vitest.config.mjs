@@ -14,7 +14,7 @@ export default defineConfig({
   test: {
     include: ['spec/**/*.spec.ts'],
     exclude: ['spec/system/**'],
-    setupFiles: ['spec/support/setup.ts'],
+    setupFiles: ['spec/helpers/setup.ts'],
     // Loading the frameworks once for each file would take most of the run.
     isolate: false,
     maxWorkers: '100%',

@@ -1,7 +1,7 @@
 import { asError, DynamicAuthError } from './errors';
-import type { Signer } from './keys/source';
+import type { Signer } from './secret-provider/key-source';
 import type { Route } from './options/route';
-import type { Fields } from './values';
+import type { Fields } from './support/values';
 
 export type Outcome =
   | { readonly kind: 'user'; readonly user: unknown; readonly info?: unknown }
@@ -11,9 +11,12 @@ export type Outcome =
 
 /** One request's state, on its way to exactly one outcome. */
 export class Attempt {
-  fromCookie = false;
+  /** Whether the token was found in the cookie, and so needs the origin check. */
+  hasCookieToken = false;
+  /** The token's key in the cache, if that is on. */
+  digest: string | undefined;
   /** The signature that passport-jwt is checking. */
-  pending: { token: string; digest: string | undefined; signer: Signer } | undefined;
+  pending: { readonly token: string; readonly signer: Signer } | undefined;
   private outcome: Outcome | undefined;
   private deliver: ((outcome: Outcome) => void) | undefined;
 
@@ -21,7 +24,7 @@ export class Attempt {
     /** `undefined` under `verifyToken`, which gives the token instead. */
     readonly request: Fields | undefined,
     readonly route: Route,
-    public token?: unknown,
+    readonly givenToken?: unknown,
   ) {}
 
   /** The first call decides. */
@@ -31,8 +34,8 @@ export class Attempt {
     this.deliver?.(outcome);
   }
 
-  /** Ends with what one of our checks threw. */
-  stop(thrown: unknown): void {
+  /** Ends with what one of our checks threw: a refusal, or else an error. */
+  endWithThrown(thrown: unknown): void {
     if (thrown instanceof DynamicAuthError) this.end({ kind: 'refusal', error: thrown });
     else this.end({ kind: 'error', error: asError(thrown) });
   }

@@ -1,4 +1,4 @@
-import { isFields } from './values';
+import { isFields } from './support/values';
 
 /** Each code's HTTP status, and the `error` of its challenge. */
 const CODES = {

@@ -2,7 +2,7 @@
 import type {} from 'passport';
 import type { DynamicRouteOptions } from './options/types';
 
-export type { DynamicClaims } from './claims';
+export type { DynamicClaims } from './token/claims';
 export { DynamicApiError, DynamicAuthError, type DynamicAuthErrorCode } from './errors';
 export type {
   DynamicRouteOptions,
@@ -11,7 +11,7 @@ export type {
   DynamicStrategyOptionsWithRequest,
 } from './options/types';
 export { DynamicStrategy, DynamicStrategy as Strategy } from './strategy';
-export { type DynamicUser, userFromClaims } from './user';
+export { type DynamicUser, userFromClaims } from './verify-callback/user';
 export { DynamicUsers } from './users';
 
 declare module 'passport' {

@@ -1,6 +1,6 @@
 import type { Request as ExpressRequest } from 'express';
-import { Attempt, type Outcome } from './attempt';
-import { Checks } from './checks';
+import { Attempt } from './attempt';
+import { findTokenOrAdmitGuest } from './extractors';
 import { readConfig } from './options/config';
 import { badOption } from './options/read';
 import { readCallOptions, readRouteOptions } from './options/route';
@@ -12,21 +12,17 @@ import type {
   DynamicVerifyWithRequest,
   UserOf,
 } from './options/types';
-import { Reply } from './passport';
-import { JwtStrategy } from './passport-jwt';
-import { debug } from './report';
-import type { DynamicUser } from './user';
-import { isFields } from './values';
+import { SecretProvider } from './secret-provider';
+import { isFields } from './support/values';
+import { createVerifyCallback } from './verify-callback';
+import type { DynamicUser } from './verify-callback/user';
+import { JwtStrategy } from './wiring/base-strategy';
+import { PassportReply } from './wiring/passport-reply';
+import { type Parts, run, runToUser } from './wiring/run';
 
 // Passport runs a strategy through Object.create(), where #private members throw, and a named
 // property could collide with one of a subclass, such as a NestJS strategy's `config`.
-const INNER = Symbol('passport-dynamic');
-
-interface Inner {
-  /** The instance as constructed, not one of Passport's copies. */
-  readonly root: JwtStrategy;
-  readonly checks: Checks;
-}
+const PARTS = Symbol('passport-dynamic');
 
 /**
  * Verifies Dynamic's tokens, from a bearer header or Dynamic's cookie.
@@ -41,7 +37,7 @@ export class DynamicStrategy<
 > extends JwtStrategy<Attempt> {
   override name = 'dynamic';
   /** @internal */
-  private readonly [INNER]: Inner;
+  private readonly [PARTS]: Parts;
 
   /** @throws TypeError for a bad or unknown option. */
   constructor(options: DynamicStrategyOptions<Req>, verify?: DynamicVerify<User>);
@@ -50,30 +46,35 @@ export class DynamicStrategy<
     verify?: DynamicVerifyWithRequest<User, Req>,
   );
   constructor(options: unknown, verify?: unknown) {
-    const checks = new Checks(readConfig(options, verify));
+    const config = readConfig(options, verify);
+    const provider = new SecretProvider(config);
+    const verifyCallback = createVerifyCallback(config);
     super(
       {
-        jwtFromRequest: (attempt) => checks.findToken(attempt),
-        secretOrKeyProvider: (attempt, token, done) => {
-          checks.provideKey(attempt, token, done);
+        // 1. The extractors find a bearer token or the cookie.
+        jwtFromRequest: (attempt) => findTokenOrAdmitGuest(attempt, config),
+        // 2. The secret provider finds its key. A token whose signature has held before skips to 4.
+        secretOrKeyProvider(attempt, token, done) {
+          const claims = provider.recallClaims(attempt, token);
+          if (claims) verifyCallback(attempt, claims);
+          else provider.provideKey(attempt, token, (key) => done(null, key));
         },
-        // passport-jwt checks the signature alone. Times and the other claims are ours to check.
+        // 3. passport-jwt checks the signature, and nothing else.
         algorithms: ['RS256'],
         ignoreExpiration: true,
         jsonWebTokenOptions: { ignoreNotBefore: true },
         passReqToCallback: true,
       },
-      (attempt, payload) => {
-        checks.signatureHolds(attempt, payload);
-      },
+      // 4. The verify callback checks the claims, the origin and the scopes, and makes the user.
+      (attempt, payload) => verifyCallback(attempt, provider.rememberSignature(attempt, payload)),
     );
-    this[INNER] = { root: this, checks };
+    this[PARTS] = { root: this, config, provider };
   }
 
   /** Passport calls this. Apps call `passport.authenticate('dynamic')`. */
   override authenticate(req: unknown, options?: unknown): void {
     const request = isFields(req) ? req : {};
-    const reply = new Reply(this, request, options, this[INNER].checks.config.refuseWithError);
+    const reply = new PassportReply(this, request, options, this[PARTS].config.refuseWithError);
     let attempt: Attempt;
     try {
       attempt = new Attempt(request, readRouteOptions(options));
@@ -81,9 +82,7 @@ export class DynamicStrategy<
       this.error(error);
       return;
     }
-    const outcome = run(this[INNER], attempt, (late) => {
-      reply.sendLate(late);
-    });
+    const outcome = run(this[PARTS], attempt, (late) => reply.sendLate(late));
     if (outcome) reply.send(outcome);
   }
 
@@ -95,7 +94,7 @@ export class DynamicStrategy<
    * const user = await strategy.verifyToken(token, { scope: 'admin' });
    */
   async verifyToken(token: unknown, options?: DynamicScopeOptions): Promise<UserOf<User>> {
-    return runToUser(this[INNER], new Attempt(undefined, readCallOptions(options), token));
+    return runToUser(this[PARTS], new Attempt(undefined, readCallOptions(options), token));
   }
 
   /**
@@ -107,7 +106,7 @@ export class DynamicStrategy<
   async verifyRequest(req: object, options?: DynamicScopeOptions): Promise<UserOf<User>> {
     if (!isFields(req))
       throw badOption('verifyRequest', 'takes a request. For a token, use verifyToken');
-    return runToUser(this[INNER], new Attempt(req, readCallOptions(options)));
+    return runToUser(this[PARTS], new Attempt(req, readCallOptions(options)));
   }
 
   /**
@@ -117,48 +116,6 @@ export class DynamicStrategy<
    * await strategy.refreshKeys(); // at start-up, to learn early of a wrong environment id
    */
   refreshKeys(): Promise<void> {
-    return this[INNER].checks.keys.refresh();
+    return this[PARTS].provider.keys.refresh();
   }
-}
-
-/** The one path that every token takes. Returns the outcome, or has to wait and gives it to `later`. */
-function run(inner: Inner, attempt: Attempt, later: (outcome: Outcome) => void) {
-  const { root, checks } = inner;
-  const { onRefusal } = checks.config;
-
-  const error = (thrown: unknown) => attempt.stop(thrown);
-  const fail = () => checks.refuse(attempt);
-  // passport-jwt reports to `this`, so each request gets its own. Object.create() is typed `any`.
-  const own = Object.create(root) as JwtStrategy;
-  // V8 puts a function literal assigned to a property in the old heap, and the request with it.
-  own.error = error;
-  own.fail = fail;
-  try {
-    JwtStrategy.prototype.authenticate.call(own, attempt);
-  } catch (thrown) {
-    error(thrown);
-  }
-
-  const report = (outcome: Outcome | undefined) => {
-    if (outcome?.kind !== 'refusal') return;
-    debug('%s: %s', outcome.error.code, outcome.error.message);
-    onRefusal?.(outcome.error, attempt.request);
-  };
-  const outcome = attempt.outcomeNowOr((late) => {
-    report(late);
-    later(late);
-  });
-  report(outcome);
-  return outcome;
-}
-
-async function runToUser<User>(inner: Inner, attempt: Attempt): Promise<User> {
-  const outcome = await new Promise<Outcome>((resolve) => {
-    const prompt = run(inner, attempt, resolve);
-    if (prompt) resolve(prompt);
-  });
-  // eslint-disable-next-line @typescript-eslint/only-throw-error -- what `verify` threw, unchanged
-  if ('error' in outcome) throw outcome.error;
-  // The constructor's overloads tie `User` to what `verify` gives.
-  return outcome.user as User;
 }

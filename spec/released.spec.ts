@@ -2,8 +2,8 @@
 import * as api from 'passport-dynamic';
 import * as testing from 'passport-dynamic/testing';
 import { expect, it } from 'vitest';
-import { actionsOf, bearer, key, strategyWith } from './support/strategy';
-import { ENV, ISSUER, ORIGIN } from './support/tokens';
+import { actionsOf, bearer, key, strategyWith } from './helpers/strategy';
+import { ENV, ISSUER, ORIGIN } from './helpers/tokens';
 
 const names = (text) => text.trim().split(/\s+/);
 

@@ -12,8 +12,8 @@ import {
   nextTurn,
   strategyWith,
   watchWarnings,
-} from './support/strategy';
-import { ENV } from './support/tokens';
+} from './helpers/strategy';
+import { ENV } from './helpers/tokens';
 
 const token = key.token();
 const down = { jwks: { fetch: async () => new Response(null, { status: 500 }) } };

@@ -9,10 +9,10 @@ class MirrorFirst extends BaseSequencer {
     const mutated = (this.ctx.config.related?.[0] ?? '').replace(/\/lib\/(?!.*\/lib\/)/, '/spec/');
     const folder = dirname(mutated);
     const distance = ({ moduleId }) => {
-      if ([mutated.slice(0, -'.ts'.length), folder].some((name) => moduleId === `${name}.spec.ts`))
-        return 0;
-      if (dirname(moduleId) !== folder) return 3;
-      return ['strategy.spec.ts', 'config.spec.ts'].includes(basename(moduleId)) ? 1 : 2;
+      if (moduleId === mutated.replace(/\.ts$/, '.spec.ts')) return 0;
+      if (moduleId.endsWith('faults.spec.ts')) return 5;
+      if (dirname(moduleId) === folder) return 1;
+      return ['strategy.spec.ts', 'config.spec.ts'].includes(basename(moduleId)) ? 2 : 3;
     };
     return files.toSorted((a, b) => distance(a) - distance(b));
   }

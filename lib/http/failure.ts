@@ -1,4 +1,4 @@
-import { isFields, isString, show } from '../values';
+import { isFields, isString, show } from '../support/values';
 
 /** A request that gave nothing usable. Its message never quotes the reply. */
 export class FetchFailure extends Error {

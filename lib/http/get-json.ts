@@ -1,4 +1,4 @@
-import { isFields, parseJson } from '../values';
+import { isFields, parseJson } from '../support/values';
 import { within } from './deadline';
 import { FetchFailure, statusFailure, Timeout } from './failure';
 

@@ -1,4 +1,4 @@
-import { isString } from '../values';
+import { isString } from '../support/values';
 import { anyNumberOf, badOption, type Reader, text, unwrap } from './read';
 
 export const DYNAMIC_API = 'https://app.dynamicauth.com/api/v0';

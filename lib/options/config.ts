@@ -1,8 +1,7 @@
 import type { KeyObject } from 'node:crypto';
-import type { ClaimRules } from '../claims';
+import type { ClaimRules, ScopeRules } from '../token/claims';
 import type { DynamicAuthError } from '../errors';
-import type { StoreSettings } from '../keys/store';
-import type { ScopeRules } from '../scopes';
+import type { StoreSettings } from '../secret-provider/key-store';
 import * as address from './addresses';
 import { publicKey } from './public-key';
 import * as read from './read';

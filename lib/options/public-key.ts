@@ -1,6 +1,6 @@
 import { createPrivateKey, createPublicKey, KeyObject } from 'node:crypto';
-import { allowsRs256, isStrongRsa } from '../keys/source';
-import { type Fields, isFields, isString, parseJson } from '../values';
+import { allowsRs256, isStrongRsa } from '../secret-provider/key-source';
+import { type Fields, isFields, isString, parseJson } from '../support/values';
 import { badOption, unwrap } from './read';
 
 // No message here shows the value, which may be a private key.
@@ -45,12 +45,15 @@ function fromText(pasted: string): KeyObject | undefined {
   return /^[\w+/-]+=*$/.test(base64) ? fromBytes(Buffer.from(base64, 'base64')) : undefined;
 }
 
-/** A PEM's label is often wrong, so each form is tried. Private ones come first, to be refused. */
+/**
+ * A PEM's label is often wrong, so each form is tried. Private ones come before public PKCS#1,
+ * which would quietly take a private key's public half.
+ */
 function fromDer(key: Buffer): KeyObject | undefined {
   return (
+    attempt(() => createPublicKey({ key, format: 'der', type: 'spki' })) ??
     attempt(() => createPrivateKey({ key, format: 'der', type: 'pkcs8' })) ??
     attempt(() => createPrivateKey({ key, format: 'der', type: 'pkcs1' })) ??
-    attempt(() => createPublicKey({ key, format: 'der', type: 'spki' })) ??
     attempt(() => createPublicKey({ key, format: 'der', type: 'pkcs1' }))
   );
 }

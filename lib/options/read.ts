@@ -1,6 +1,6 @@
 import { MAX_TIMER } from '../http/deadline';
-import { guardHook } from '../report';
-import { type Fields, isFields, isList, isString, isUnset, show } from '../values';
+import { guardHook } from '../support/report';
+import { type Fields, isFields, isList, isString, isUnset, show } from '../support/values';
 
 /** Turns what the app gave for one option into a plain value, or throws. */
 export type Reader<T> = (value: unknown, name: string) => T;

@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import type { Request as ExpressRequest } from 'express';
-import type { DynamicClaims } from '../claims';
+import type { DynamicClaims } from '../token/claims';
 import type { DynamicAuthError } from '../errors';
 
 type OneOrMore = string | readonly string[];

@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { mustBe } from '../options/read';
-import { type Fields, isFields, isList, isString } from '../values';
+import { type Fields, isFields, isList, isString } from '../support/values';
 
 function checkId(id: unknown, name: string): asserts id is string {
   if (!isString(id) || id === '') throw mustBe(name, 'text', id);

@@ -11,7 +11,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { environmentId as readEnvironmentId } from '../options/addresses';
 import { mustBe, readAll } from '../options/read';
-import { type Fields, isFields } from '../values';
+import { type Fields, isFields } from '../support/values';
 import { createApi } from './api';
 import { sessionClaims } from './claims';
 import { JSON_TYPE, jsonResponse } from './response';

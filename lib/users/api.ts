@@ -1,9 +1,9 @@
-import { LRUCache } from 'lru-cache';
 import { DynamicApiError } from '../errors';
 import { backOff, describeFailure, FetchFailure } from '../http/failure';
 import { getJson } from '../http/get-json';
-import { debug } from '../report';
-import { startStopwatch, type Stopwatch, wasPaused } from '../stopwatch';
+import { Lru } from '../support/lru';
+import { debug } from '../support/report';
+import { startStopwatch, type Stopwatch, wasPaused } from '../support/stopwatch';
 import type { UsersConfig } from './options';
 import { type Profile, profileFromReply } from './profile';
 import { createSlots } from './slots';
@@ -31,7 +31,7 @@ const ifRecent = (failure: Failure | undefined) =>
 /** Asks the admin API for one user at a time, and leaves it alone after a failure. */
 export class AdminApi {
   private readonly inSlot = createSlots(MAX_CONNECTIONS);
-  private readonly userFailures = new LRUCache<string, Failure>({ max: MAX_USERS });
+  private readonly userFailures = new Lru<Failure>(MAX_USERS);
   /** A rate limit or a refused API token, which every lookup would meet. */
   private commonFailure: Failure | undefined;
 

@@ -1,5 +1,10 @@
 import { DynamicApiError } from '../errors';
-import { startStopwatch, type Stopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../stopwatch';
+import {
+  startStopwatch,
+  type Stopwatch,
+  TRIES_ACROSS_PAUSES,
+  wasPaused,
+} from '../support/stopwatch';
 import { AdminApi, type Failure } from './api';
 import type { UsersConfig } from './options';
 import { covers, merge, type Seen } from './seen';

@@ -3,7 +3,7 @@ import type { HttpSettings } from '../http/get-json';
 import * as address from '../options/addresses';
 import * as read from '../options/read';
 import type { Fetch } from '../options/types';
-import { isFields, isFunction, isString, isUnset } from '../values';
+import { isFields, isFunction, isString, isUnset } from '../support/values';
 
 /** As a Keyv has them. Each may give a promise. */
 export interface KeyValueStore {

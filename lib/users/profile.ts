@@ -1,5 +1,5 @@
 import { FetchFailure } from '../http/failure';
-import { type Fields, isFields, isList, isString, text, texts } from '../values';
+import { type Fields, isFields, isList, isString, text, texts } from '../support/values';
 
 /** All that is kept of the API's user. */
 export interface Profile {

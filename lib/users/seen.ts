@@ -1,4 +1,4 @@
-import { type Fields, isFields, isTime } from '../values';
+import { type Fields, isFields, isTime } from '../support/values';
 
 /**
  * The tokens that had been seen when a lookup began, and so were issued before it. Linking or

@@ -1,5 +1,5 @@
-import { LRUCache } from 'lru-cache';
-import type { Stopwatch } from '../stopwatch';
+import { Lru } from '../support/lru';
+import type { Stopwatch } from '../support/stopwatch';
 import type { Profile } from './profile';
 import type { Seen } from './seen';
 
@@ -36,7 +36,7 @@ export interface LookupStore {
 
 /** No other process can drop an entry, so these need no generation. */
 export function memoryStore(): LookupStore {
-  const lookups = new LRUCache<string, Lookup>({ max: MAX_USERS });
+  const lookups = new Lru<Lookup>(MAX_USERS);
   return {
     atHand: (userId) => lookups.get(userId),
     read: (userId) => Promise.resolve({ lookup: lookups.get(userId) }),

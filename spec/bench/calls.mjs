@@ -5,7 +5,7 @@ const route = {};
 /** Milliseconds. */
 const TURN = 20;
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Calls a strategy as Passport does, once for each user, and gives the microseconds a call. */
 export async function timeCalls(name, strategy, users) {

@@ -14,7 +14,7 @@ export function drawChart(panels) {
       y += ROW;
       shapes.push(
         `<text x="${LEFT - 8}" y="${y}" text-anchor="end">${name}</text>`,
-        `<rect x="${LEFT}" y="${y - 11}" width="${length}" height="14" fill="${name === OURS ? '#3563e9' : '#a6adbb'}"/>`,
+        `<rect x="${LEFT}" y="${y - 11}" width="${length}" height="14" fill="${name.startsWith(OURS) ? '#3563e9' : '#a6adbb'}"/>`,
         `<text x="${LEFT + length + 6}" y="${y}">${time.toFixed(1)}</text>`,
       );
     }

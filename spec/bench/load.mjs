@@ -1,10 +1,10 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { NO_CHECK, OURS, RECIPE, UNGUARDED } from './subjects.mjs';
+import { FAST_CACHED, OURS, RECIPE, UNGUARDED } from './subjects.mjs';
 
 const CONNECTIONS = 16;
-const ROUNDS = 35;
+const ROUNDS = 100;
 const TURN = 50;
 
 /** Raw sockets, because Node's HTTP client would be slower than the server that it measures. */
@@ -15,14 +15,15 @@ async function openConnection(port, { sub, authorization }) {
     `GET / HTTP/1.1\r\nHost: 127.0.0.1\r\nX-User: ${sub}\r\nAuthorization: ${authorization}\r\n\r\n`,
   );
 
-  const runUntil = (deadline, latencies) =>
+  const runUntil = (deadline) =>
     new Promise((resolve, reject) => {
-      let reply, sentAt;
+      let reply;
+      let requests = 0;
       socket
         .removeAllListeners('close')
         .on('close', () => reject(new Error('The server hung up.')));
       const send = () => {
-        [reply, sentAt] = ['', performance.now()];
+        reply = '';
         socket.write(request);
       };
       socket.removeAllListeners('data').on('data', (data) => {
@@ -31,9 +32,9 @@ async function openConnection(port, { sub, authorization }) {
         if (!reply.endsWith('}')) return;
         if (!reply.endsWith(`{"id":"${sub}"}`))
           return reject(new Error('The wrong user came back.'));
-        latencies.push(performance.now() - sentAt);
+        requests++;
         if (performance.now() < deadline) send();
-        else resolve();
+        else resolve(requests);
       });
       send();
     });
@@ -41,19 +42,18 @@ async function openConnection(port, { sub, authorization }) {
 }
 
 async function load(connections, duration) {
-  const latencies = [];
   const start = performance.now();
-  await Promise.all(connections.map(({ runUntil }) => runUntil(start + duration, latencies)));
-  return { elapsed: performance.now() - start, latencies };
+  const counts = await Promise.all(connections.map(({ runUntil }) => runUntil(start + duration)));
+  return { elapsed: performance.now() - start, requests: counts.reduce((a, b) => a + b) };
 }
 
 /**
- * Loads Express with repeated tokens. The routes take turns, each in a process of its own, so that
+ * Gives Express's requests a second, with repeated tokens. The routes take turns, each in a process of its own, so that
  * none pays for another's garbage.
  */
 export async function measureExpress(environment, users) {
   const routes = [];
-  for (const name of [UNGUARDED, NO_CHECK, OURS, RECIPE]) {
+  for (const name of [UNGUARDED, FAST_CACHED, OURS, RECIPE]) {
     const server = fork(new URL('server.mjs', import.meta.url), [
       JSON.stringify(environment),
       name,
@@ -75,10 +75,9 @@ export async function measureExpress(environment, users) {
 
   return Object.fromEntries(
     routes.map(({ name, turns }) => {
-      const latencies = turns.flatMap((turn) => turn.latencies).sort((a, b) => a - b);
-      const p99 = latencies[Math.floor(latencies.length * 0.99)];
+      const requests = turns.reduce((sum, turn) => sum + turn.requests, 0);
       const elapsed = turns.reduce((sum, turn) => sum + turn.elapsed, 0);
-      return [name, { rate: (latencies.length * 1000) / elapsed, p99 }];
+      return [name, (requests * 1000) / elapsed];
     }),
   );
 }

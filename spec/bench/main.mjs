@@ -1,10 +1,10 @@
-import { randomBytes } from 'node:crypto';
 import { compare } from './calls.mjs';
 import { measureHeap } from './heap.mjs';
 import { measureExpress } from './load.mjs';
 import { publish, toMarkdown } from './report.mjs';
-import { createSubjects, FAST_CACHED, OURS } from './subjects.mjs';
-import { access, createSigner, largeId } from './tokens.mjs';
+import { measureStartUp } from './start-up.mjs';
+import { createSubjects, FAST_CACHED, OURS, WITH_WALLETS } from './subjects.mjs';
+import { access, createSigner, largeId, oddMetadata } from './tokens.mjs';
 
 function step(label, work) {
   console.error(`${process.uptime().toFixed(0).padStart(3)} s  ${label}`);
@@ -12,58 +12,56 @@ function step(label, work) {
 }
 
 const kilobytes = ([{ authorization }]) => (authorization.length / 1000).toFixed(1);
-const unsigned = (text) => ({ sub: undefined, authorization: Buffer.from(text) });
-const withCache = (count) => (name) => (name === OURS || name === FAST_CACHED ? count : 200);
 
-async function measure(bits, signer, cacheSize) {
-  // More than a cache holds, so that going round them misses and evicts every time.
-  const distinct = cacheSize + 200;
-  const { environment } = signer;
-  const race = (label, users, options, size = cacheSize) =>
-    step(`${bits} bits: ${label}`, () =>
-      compare(createSubjects(environment, size), users, options),
-    );
-
-  const users = await step(`${bits} bits: signing tokens`, () => signer.users(distinct));
-  const large = await signer.users(110, largeId);
-  const few = users.slice(0, 100);
-  const junk = few.map(() => unsigned(`Bearer ${randomBytes(1100).toString('base64url')}`));
-  const signature = /[^.]+$/.exec(String(users.at(-1).authorization))[0];
-  const forged = few.map(({ authorization }) =>
-    unsigned(String(authorization).replace(/[^.]+$/, signature)),
-  );
-  const brief = { rounds: 5, warmUp: () => 110 };
-
-  return {
-    bits,
-    accessSize: kilobytes(users),
-    largeSize: kilobytes(large),
-    first: await race('first sight', users, { rounds: 31, warmUp: withCache(10_000) }),
-    repeated: await race('repeated token', few, { rounds: 31, warmUp: withCache(10_000) }),
-    largeFirst: await race('large ID token, first sight', large, brief, 100),
-    largeRepeated: await race('large ID token, repeated', large, brief),
-    junk: await race('junk', junk, brief),
-    forged: await race('forged signature', forged, brief),
-    express: await step(`${bits} bits: Express`, () => measureExpress(environment, few)),
-  };
+/** `cacheSize` is less than the number of users, to miss and evict every time, or else the default. */
+function race(label, { environment }, users, { rounds, warmUp, cacheSize, withWallets }) {
+  const subjects = createSubjects(environment, cacheSize);
+  // Only a repeated token has its lookup in memory.
+  if (!withWallets) delete subjects[WITH_WALLETS];
+  const warmUpOf = (name) => ([OURS, WITH_WALLETS, FAST_CACHED].includes(name) ? warmUp : 200);
+  return step(label, () => compare(subjects, users, { rounds, warmUp: warmUpOf }));
 }
 
 const [usual, long] = await Promise.all([createSigner(2048), createSigner(4096)]);
+const users = await usual.users(10_200);
+const large = await usual.users(110, largeId);
+const few = users.slice(0, 100);
+const signature = /[^.]+$/.exec(String(users.at(-1).authorization))[0];
+const forged = few.map(({ authorization }) => ({
+  sub: undefined,
+  authorization: Buffer.from(String(authorization).replace(/[^.]+$/, signature)),
+}));
 
-const [full, tenfold] = await step('heap, access tokens', () =>
-  measureHeap(usual, access, [10_000, 100_000]),
-);
-const [fullOfLarge] = await step('heap, large ID tokens', () =>
-  measureHeap(usual, largeId, [10_000]),
-);
+const thorough = { rounds: 31, warmUp: 10_000 };
+const brief = { rounds: 9, warmUp: 1100 };
+const results = {
+  accessSize: kilobytes(users),
+  largeSize: kilobytes(large),
+  first: await race('first sight', usual, users, thorough),
+  repeated: await race('repeated token', usual, few, { ...thorough, withWallets: true }),
+  firstLong: await race('first sight, 4096 bits', long, await long.users(1200), {
+    ...brief,
+    cacheSize: 1000,
+  }),
+  largeFirst: await race('large ID token, first sight', usual, large, { ...brief, cacheSize: 100 }),
+  largeRepeated: await race('large ID token, repeated', usual, large, {
+    ...thorough,
+    warmUp: 1100,
+  }),
+  forged: await race('forged signature', usual, forged, brief),
+  express: await step('Express', () => measureExpress(usual.environment, few)),
+  startUp: await step('start-up', () => measureStartUp(usual.environment, users[0])),
+};
 
-// Signing with the long key is slow, so that run has smaller caches to fill.
-const runs = [await measure(2048, usual, 10_000), await measure(4096, long, 1000)];
-const markdown = await toMarkdown(runs, {
-  '10,000 access tokens (full)': full,
-  '10,000 large ID tokens': fullOfLarge,
-  '100,000 access tokens': tenfold,
-});
+const heapOf = (claims, counts) => step('heap', () => measureHeap(usual, claims, counts));
+const [full, manyMore] = await heapOf(access, [10_000, 50_000]);
+results.heap = {
+  '10,000 access tokens': full,
+  '50,000 of them': manyMore,
+  '10,000 large ID tokens': (await heapOf(largeId, [10_000]))[0],
+  '10,000 with odd metadata': (await heapOf(oddMetadata, [10_000]))[0],
+};
 
+const markdown = await toMarkdown(results);
 step('done\n', () => console.log(markdown));
-if (process.argv.includes('--write')) publish(markdown, runs);
+if (process.argv.includes('--write')) publish(markdown, results);

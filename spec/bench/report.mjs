@@ -2,7 +2,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { format, resolveConfig } from 'prettier';
 import { drawChart } from './chart.mjs';
-import { FAST, FAST_CACHED, OURS, RECIPE, UNGUARDED } from './subjects.mjs';
+import { BASE_STATIC, OURS_STATIC } from './start-up.mjs';
+import { FAST, FAST_CACHED, OURS, RECIPE, WITH_WALLETS } from './subjects.mjs';
 
 const PAGE = 'docs/performance.md';
 
@@ -11,97 +12,72 @@ const table = (head, rows) =>
     .map((row) => `| ${row.join(' | ')} |`)
     .join('\n');
 
-const share = (run, name) => (100 * run.express[name].rate) / run.express[UNGUARDED].rate;
-
-function ratios(runs) {
-  const against = (label, measure, peer, digits, limit) => {
-    const found = runs.map((run) => run[measure][OURS] / run[measure][peer]);
-    const met = found.every((ratio) => ratio <= limit);
-    return [
-      `${label}, against ${peer}`,
-      ...found.map((ratio) => ratio.toFixed(digits)),
-      `${limit} or less`,
-      met ? 'yes' : 'no',
-    ];
-  };
-  const shares = runs.map((run) => share(run, OURS));
-  return table(
-    ['Time of passport-dynamic', ...runs.map((run) => `${run.bits} bits`), 'Target', 'Met'],
+function ratios({ first, repeated, largeRepeated, express, startUp }) {
+  const against = (times, peer) => times[OURS] / times[peer];
+  const rows = [
+    [`Time at first sight, against ${RECIPE}`, against(first, RECIPE)],
+    [`Time at first sight, against ${FAST}`, against(first, FAST)],
+    [`Time when repeated, against ${RECIPE}`, against(repeated, RECIPE)],
+    [`Time when repeated, against ${FAST_CACHED}`, against(repeated, FAST_CACHED)],
+    ['The same for a large ID token', against(largeRepeated, FAST_CACHED)],
+    ['Time with wallets from memory, against without', repeated[WITH_WALLETS] / repeated[OURS]],
+    [`Express throughput, against ${FAST_CACHED}`, against(express, FAST_CACHED)],
     [
-      against('First sight', 'first', RECIPE, 2, 0.4),
-      against('First sight', 'first', FAST, 2, 1.4),
-      against('Repeated', 'repeated', RECIPE, 3, 0.05),
-      against('Repeated', 'repeated', FAST_CACHED, 2, 1.4),
-      [
-        'Express throughput, against an unguarded route',
-        ...shares.map((n) => `${n.toFixed(0)}%`),
-        '85% or more',
-        shares.every((n) => n >= 85) ? 'yes' : 'no',
-      ],
+      'Time to load with `publicKey`, against passport-jwt',
+      startUp[OURS_STATIC].ready / startUp[BASE_STATIC].ready,
     ],
+  ];
+  return table(
+    [OURS, 'Ratio'],
+    rows.map(([label, ratio]) => [label, ratio.toFixed(2)]),
   );
 }
 
-function details(run) {
-  const measures = [
-    run.first,
-    run.repeated,
-    run.largeFirst,
-    run.largeRepeated,
-    run.junk,
-    run.forged,
-  ];
-  return [
-    `### ${run.bits}-bit key`,
-    table(
-      [
-        'Microseconds a token',
-        'First sight',
-        'Repeated',
-        'Large, first',
-        'Large, repeated',
-        'Junk',
-        'Forged',
-      ],
-      Object.keys(run.first).map((name) => [
-        name,
-        ...measures.map((times) => times[name].toFixed(1)),
-      ]),
-    ),
-    table(
-      ['Express', 'Requests a second', 'Of unguarded', 'p99 (ms)'],
-      Object.entries(run.express).map(([name, { rate, p99 }]) => [
-        name,
-        rate.toFixed(0),
-        `${share(run, name).toFixed(0)}%`,
-        p99.toFixed(1),
-      ]),
-    ),
-  ];
-}
-
-export async function toMarkdown(runs, heap) {
-  const [{ accessSize, largeSize }] = runs;
+export async function toMarkdown(results) {
+  const { accessSize, largeSize, express, startUp, heap } = results;
+  const columns = {
+    First: results.first,
+    Repeated: results.repeated,
+    'First, 4096 bits': results.firstLong,
+    'Large, first': results.largeFirst,
+    'Large, repeated': results.largeRepeated,
+    Forged: results.forged,
+  };
+  const listed = (figures, digits) =>
+    Object.entries(figures)
+      .map(([name, figure]) => `${name}, **${figure.toFixed(digits)}**`)
+      .join('; ');
   const text = [
     `Node ${process.versions.node} on ${process.platform}, ${cpus().length} cores of ${cpus()[0].model.trim()}. ` +
       `An access token is ${accessSize} kB, and a large ID token ${largeSize} kB.`,
-    ratios(runs),
-    ...runs.flatMap(details),
-    '### Memory',
+    ratios(results),
     table(
-      ['A strategy with the default cache, after', 'MB'],
-      Object.entries(heap).map(([name, size]) => [name, size.toFixed(1)]),
+      ['Microseconds a token', ...Object.keys(columns)],
+      Object.keys(results.repeated).map((name) => [
+        name,
+        ...Object.values(columns).map((times) => times[name]?.toFixed(1) ?? ''),
+      ]),
     ),
+    table(
+      ['Cold start, in milliseconds', 'Load and set up', 'Process start to first verified token'],
+      Object.entries(startUp).map(([name, { ready, verified }]) => [
+        name,
+        ready.toFixed(0),
+        verified.toFixed(0),
+      ]),
+    ),
+    `Express requests a second: ${listed(express, 0)}.`,
+    `Megabytes in the default cache: ${listed(heap, 1)}.`,
   ].join('\n\n');
   return format(text, { ...(await resolveConfig(PAGE)), filepath: PAGE });
 }
 
 /** Replaces the figures in the manual, and redraws its chart. */
-export function publish(markdown, [{ bits, first, repeated }]) {
+export function publish(markdown, { first, repeated }) {
   const figures = /(<!-- figures -->\n).*(<!-- end of figures -->)/s;
   writeFileSync(PAGE, readFileSync(PAGE, 'utf8').replace(figures, `$1\n${markdown}\n$2`));
   const chart = drawChart({
-    [`First sight: microseconds a token, ${bits}-bit key`]: first,
+    'First sight: microseconds a token': first,
     'Repeated token': repeated,
   });
   writeFileSync('docs/performance.svg', chart);

@@ -1,24 +1,19 @@
 import express from 'express';
 import passport from 'passport';
-import { createSubjects, NO_CHECK, OURS, RECIPE, UNGUARDED } from './subjects.mjs';
+import { createSubjects, OURS, UNGUARDED } from './subjects.mjs';
 
 const subjects = createSubjects(JSON.parse(process.argv[2]));
-passport.use('ours', subjects[OURS]).use('recipe', subjects[RECIPE]);
-passport.use('nothing', {
-  authenticate(req) {
-    this.success({ id: req.headers['x-user'] });
-  },
-});
+const name = process.argv[3];
+passport.use('subject', subjects[name] ?? subjects[OURS]);
 
-const whoAmI = (req, res) => res.json({ id: req.user.id });
-const handlers = {
-  [UNGUARDED]: (req, res) => res.json({ id: req.headers['x-user'] }),
-  [NO_CHECK]: [passport.authenticate('nothing', { session: false }), whoAmI],
-  [OURS]: [passport.authenticate('ours'), whoAmI],
-  [RECIPE]: [passport.authenticate('recipe', { session: false }), whoAmI],
-};
+// As each one's manual has it: only ours makes no session by default.
+const guard = passport.authenticate('subject', name === OURS ? {} : { session: false });
+const handlers =
+  name === UNGUARDED
+    ? (req, res) => res.json({ id: req.headers['x-user'] })
+    : [guard, (req, res) => res.json({ id: req.user.id })];
 const server = express()
-  .get('/', handlers[process.argv[3]])
+  .get('/', handlers)
   .listen(0, '127.0.0.1', () => process.send(server.address().port));
 // Connections sit idle while the other routes take their turns.
 server.keepAliveTimeout = 0;

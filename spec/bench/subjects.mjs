@@ -3,16 +3,16 @@ import official from '@dynamic-labs/passport-dynamic';
 import { JwtVerifier } from 'aws-jwt-verify';
 import { createVerifier } from 'fast-jwt';
 import jwksRsa from 'jwks-rsa';
-import { DynamicStrategy } from 'passport-dynamic';
+import { DynamicStrategy, DynamicUsers } from 'passport-dynamic';
 import { ExtractJwt, Strategy as JwtStrategy } from 'passport-jwt';
 
 export const OURS = 'passport-dynamic';
+export const WITH_WALLETS = 'passport-dynamic with wallets';
 export const RECIPE = 'passport-jwt with jwks-rsa';
 export const FAST = 'fast-jwt';
 export const FAST_CACHED = 'fast-jwt with its cache';
 export const BARE = 'bare RSA check';
 export const UNGUARDED = 'unguarded route';
-export const NO_CHECK = 'Passport, checking nothing';
 
 /** Never fetched: each subject is handed the keys. */
 const jwksUri = 'https://127.0.0.1/jwks';
@@ -31,20 +31,29 @@ const asStrategy = (check) => ({
   },
 });
 
-export function createSubjects({ environmentId, issuer, pem, jwks }, cacheSize = 10_000) {
+export function createSubjects(
+  { environmentId, issuer, pem, jwks, credentials },
+  cacheSize = 10_000,
+) {
   const aws = JwtVerifier.create({ issuer, audience: null, scope: 'user:basic', jwksUri });
   aws.cacheJwks(jwks);
   const fastJwt = (cache) =>
     createVerifier({ key: pem, algorithms: ['RS256'], allowedIss: issuer, cache });
   const key = createPublicKey(pem);
 
+  const options = {
+    environmentId,
+    cacheSize,
+    jwksUri,
+    jwks: { fetch: async () => Response.json(jwks) },
+  };
+  const fetch = async (url) =>
+    Response.json({ user: { id: url.split('/').at(-1), verifiedCredentials: credentials } });
+  const users = new DynamicUsers({ environmentId, apiToken: 'dyn_benchmark', fetch });
+
   return {
-    [OURS]: new DynamicStrategy({
-      environmentId,
-      cacheSize,
-      jwksUri,
-      jwks: { fetch: async () => Response.json(jwks) },
-    }),
+    [OURS]: new DynamicStrategy(options),
+    [WITH_WALLETS]: new DynamicStrategy(options, users.load),
     [RECIPE]: new JwtStrategy(
       {
         jwtFromRequest: ExtractJwt.fromAuthHeaderAsBearerToken(),

@@ -29,7 +29,8 @@ export async function createSigner(modulusLength) {
   const jwk = createPublicKey(pair.publicKey).export({ format: 'jwk' });
 
   /** The header is kept as bytes, from which each request gets a new string, as from a socket. */
-  async function user(claims) {
+  async function user(base) {
+    const claims = typeof base === 'function' ? base() : base;
     const sub = randomUUID();
     const signed = `${header}.${encode({ ...claims, sub })}`;
     const signature = await promisify(sign)('sha256', Buffer.from(signed), privateKey);
@@ -44,6 +45,7 @@ export async function createSigner(modulusLength) {
     environment: {
       environmentId: access.environment_id,
       issuer: access.iss,
+      credentials: id.verified_credentials,
       pem: pair.publicKey,
       jwks: { keys: [{ ...jwk, kid: access.kid, alg: 'RS256', use: 'sig' }] },
     },
@@ -51,3 +53,11 @@ export async function createSigner(modulusLength) {
       Promise.all(Array.from({ length: count }, () => user(claims))),
   };
 }
+
+/** Metadata that takes many times its length in memory, under names that no other token has. */
+export const oddMetadata = () => ({
+  ...id,
+  metadata: Object.fromEntries(
+    Array.from({ length: 20 }, () => [randomUUID().slice(0, 8), [{}, { 33: 0 }]]),
+  ),
+});

@@ -1,7 +1,7 @@
 import { build } from 'esbuild';
 import { expect, it } from 'vitest';
-import { read } from '../support/docs';
-import { start } from '../support/process';
+import { read } from '../helpers/docs';
+import { start } from '../helpers/process';
 
 /** The manual's line for AWS Lambda, whose events have their cookies apart from their headers. */
 const lambdaLine = /`(strategy\.verifyRequest\(\{ method: event.*?)`/.exec(

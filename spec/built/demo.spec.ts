@@ -1,8 +1,8 @@
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect, it } from 'vitest';
-import { asBearer, call, serve } from '../support/http';
-import { DEMO_READY, inPlaceOfDynamic, startDemo } from '../support/process';
-import { key } from '../support/strategy';
+import { asBearer, call, serve } from '../helpers/http';
+import { DEMO_READY, inPlaceOfDynamic, startDemo } from '../helpers/process';
+import { key } from '../helpers/strategy';
 
 it('prints its tour, then stays up', async () => {
   const { 1: url, input: output } = await startDemo().printed(DEMO_READY);

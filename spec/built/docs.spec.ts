@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { codeBlocks, PAGES, read } from '../support/docs';
+import { codeBlocks, PAGES, read } from '../helpers/docs';
 
 const anchors = (page) =>
   [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it } from 'vitest';
-import { keyEndpoint } from '../support/http';
-import { start } from '../support/process';
-import { key } from '../support/strategy';
-import { createKey, ENV } from '../support/tokens';
+import { keyEndpoint } from '../helpers/http';
+import { start } from '../helpers/process';
+import { key } from '../helpers/strategy';
+import { createKey, ENV } from '../helpers/tokens';
 
 const run = (script, env = {}) => start(process.execPath, ['-e', script], env).ended;
 
@@ -75,4 +75,15 @@ it('trusts no withdrawn key after being frozen in the middle of a fetch', async 
   child.stdin.end(`9.98 ${key.token()} ${next.token()}\n`);
   child.kill('SIGCONT');
   expect((await ended).output).toBe('0: ok\n9.98: ok\n9.98: unknown_key ok\n');
+});
+
+it('loads jwks-rsa only when it has keys to read', async () => {
+  const { output } = await run(`
+    const loaded = () => Object.keys(require.cache).some((path) => path.includes('jwks-rsa'));
+    const { DynamicStrategy } = require('passport-dynamic');
+    const check = (keys) => new DynamicStrategy({ environmentId: '${ENV}', ...keys })
+      .verifyToken('${key.token()}').then(() => console.log(String(loaded())));
+    const fetch = async () => Response.json(${JSON.stringify({ keys: [key.jwk] })});
+    check({ publicKey: ${JSON.stringify(key.pem)} }).then(() => check({ jwks: { fetch } }));`);
+  expect(output).toBe('false\ntrue\n');
 });

@@ -4,12 +4,12 @@ import { createServer as createTlsServer } from 'node:https';
 import { connect } from 'node:net';
 import { pipeline } from 'node:stream';
 import { expect, it } from 'vitest';
-import { codeBlockWith } from '../support/docs';
-import { serve } from '../support/http';
-import { startScript } from '../support/process';
-import { key } from '../support/strategy';
-import { tls } from '../support/tls';
-import { ENV } from '../support/tokens';
+import { codeBlockWith } from '../helpers/docs';
+import { serve } from '../helpers/http';
+import { startScript } from '../helpers/process';
+import { key } from '../helpers/strategy';
+import { tls } from '../helpers/tls';
+import { ENV } from '../helpers/tokens';
 
 /** Runs the manual's recipe, with its keys on a TLS server on loopback in place of Dynamic's. */
 async function runRecipe(credentials) {

@@ -1,8 +1,8 @@
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expect, it } from 'vitest';
-import { codeBlocks, PAGES } from '../support/docs';
-import { start } from '../support/process';
+import { codeBlocks, PAGES } from '../helpers/docs';
+import { start } from '../helpers/process';
 
 const compile = (project) =>
   start(process.execPath, ['node_modules/typescript/bin/tsc', '-p', project]).ended;

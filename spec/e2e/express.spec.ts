@@ -2,9 +2,9 @@ import express from 'express';
 import { Passport } from 'passport';
 import { DynamicStrategy } from 'passport-dynamic';
 import { expect, it, vi } from 'vitest';
-import { asBearer, asCookie, call, CARRIERS, keyEndpoint, serve } from '../support/http';
-import { key } from '../support/strategy';
-import { createKey, ENV, withPart } from '../support/tokens';
+import { asBearer, asCookie, call, CARRIERS, keyEndpoint, serve } from '../helpers/http';
+import { key } from '../helpers/strategy';
+import { createKey, ENV, withPart } from '../helpers/tokens';
 
 const decoy = createKey('decoy');
 

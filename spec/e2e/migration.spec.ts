@@ -6,9 +6,9 @@ import { Passport } from 'passport';
 import { DynamicStrategy } from 'passport-dynamic';
 import { ExtractJwt, Strategy as JwtStrategy } from 'passport-jwt';
 import { expect, it } from 'vitest';
-import { asBearer, asCookie, call, serve } from '../support/http';
-import { key } from '../support/strategy';
-import { ENV, FOREIGN, now } from '../support/tokens';
+import { asBearer, asCookie, call, serve } from '../helpers/http';
+import { key } from '../helpers/strategy';
+import { ENV, FOREIGN, now } from '../helpers/tokens';
 
 // The official README has a PKCS#1 key with a one-line body, and these route options.
 const pem = key.publicKey.export({ type: 'pkcs1', format: 'pem' });

@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
-import { asBearer, call, CARRIERS, serve } from '../support/http';
-import { admin, expired, issuer, member, outage } from '../support/issuer';
+import { asBearer, call, CARRIERS, serve } from '../helpers/http';
+import { admin, expired, issuer, member, outage } from '../helpers/issuer';
 import { EXPRESSES, expressModules, loadExample, sandbox } from './hosts';
 
 const whoAmI = (req, res) => res.json(req.user ?? { id: 'guest' });

@@ -6,9 +6,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { describe, expect, it, vi } from 'vitest';
-import { asBearer, asCookie, serve } from '../support/http';
-import { challengeOf, commonRefusals } from '../support/refusals';
-import { nextTurn } from '../support/strategy';
+import { asBearer, asCookie, serve } from '../helpers/http';
+import { challengeOf, commonRefusals } from '../helpers/refusals';
+import { nextTurn } from '../helpers/strategy';
 import { HOSTS } from './hosts';
 
 const issuer = createTestIssuer();

@@ -2,8 +2,8 @@ import { transform } from 'esbuild';
 import { DynamicStrategy, DynamicUsers } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { describe, expect, it, vi } from 'vitest';
-import { codeBlockWith } from '../support/docs';
-import { asBearer, asCookie, call, serve } from '../support/http';
+import { codeBlockWith } from '../helpers/docs';
+import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { EXPRESSES } from './hosts';
 
 describe.each(EXPRESSES)("the manual's wallets route, on %s,", (_, express, { Passport }) => {

@@ -11,8 +11,8 @@ import Fastify from 'fastify';
 import { Passport } from 'passport';
 import { DynamicStrategy } from 'passport-dynamic';
 import { expect, it, vi } from 'vitest';
-import { asBearer, call, serve } from '../support/http';
-import { expired, issuer, member, outage } from '../support/issuer';
+import { asBearer, call, serve } from '../helpers/http';
+import { expired, issuer, member, outage } from '../helpers/issuer';
 
 const whoAmI = (req, res) => res.json({ id: req.user?.id ?? 'guest' });
 

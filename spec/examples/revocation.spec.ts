@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { asBearer, call, serve } from '../support/http';
-import { issuer } from '../support/issuer';
-import { deliver, event, signature, WEBHOOK_SECRET } from '../support/webhook';
+import { asBearer, call, serve } from '../helpers/http';
+import { issuer } from '../helpers/issuer';
+import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { EXPRESSES, expressModules, loadExample } from './hosts';
 
 const { environmentId } = issuer;

@@ -7,10 +7,10 @@ import { WebSocket } from 'ws';
 import { onExpiry } from '../../docs/examples/on-expiry';
 import { attachSocketIo } from '../../docs/examples/socket-io';
 import { acceptWebSockets } from '../../docs/examples/ws';
-import { asCookie, CARRIERS, serve } from '../support/http';
-import { expired, issuer, member, outage } from '../support/issuer';
-import { challengeOf } from '../support/refusals';
-import { freezeClock } from '../support/strategy';
+import { asCookie, CARRIERS, serve } from '../helpers/http';
+import { expired, issuer, member, outage } from '../helpers/issuer';
+import { challengeOf } from '../helpers/refusals';
+import { freezeClock } from '../helpers/strategy';
 
 const crossSite = { ...asCookie(member), origin: 'https://evil.example' };
 

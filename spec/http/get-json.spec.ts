@@ -3,9 +3,9 @@ import { DynamicStrategy } from 'passport-dynamic';
 import sinon from 'sinon';
 import { fetch as undiciFetch } from 'undici';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { keyEndpoint } from '../support/http';
-import { issuer, member } from '../support/issuer';
-import { codeOf, errorOf, key, strategyWith } from '../support/strategy';
+import { keyEndpoint } from '../helpers/http';
+import { issuer, member } from '../helpers/issuer';
+import { codeOf, errorOf, key, strategyWith } from '../helpers/strategy';
 
 const set = { keys: [key.jwk] };
 const text = JSON.stringify(set);

@@ -1,7 +1,7 @@
 import { DynamicStrategy } from 'passport-dynamic';
 import { describe, expect, it, vi } from 'vitest';
-import { codeOf, errorOf, key, nextTurn, strategyWith } from '../support/strategy';
-import { ENV, ORIGIN } from '../support/tokens';
+import { codeOf, errorOf, key, nextTurn, strategyWith } from '../helpers/strategy';
+import { ENV, ORIGIN } from '../helpers/tokens';
 
 function refusal(options, verify = undefined) {
   try {

@@ -1,7 +1,7 @@
 import { createSecretKey, generateKeyPairSync } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
-import { codeOf, key, strategyWith } from '../support/strategy';
-import { createKey } from '../support/tokens';
+import { codeOf, key, strategyWith } from '../helpers/strategy';
+import { createKey } from '../helpers/tokens';
 
 const spki = key.pem;
 const pkcs1 = key.publicKey.export({ type: 'pkcs1', format: 'pem' });

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { unwrap } from '../../lib/options/read';
-import { strategyWith } from '../support/strategy';
+import { strategyWith } from '../helpers/strategy';
 
 it.each(['a"b"', '"a"b', 'a“b”', '“a”b'])(
   'leaves %s alone, as its quotes do not surround it',

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { actionsOf, bearer, errorOf, key, strategyWith } from '../support/strategy';
+import { actionsOf, bearer, errorOf, key, strategyWith } from '../helpers/strategy';
 
 const token = key.token({ scope: 'user:basic admin' });
 

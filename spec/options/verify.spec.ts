@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { codeOf, key, strategyWith } from '../support/strategy';
+import { codeOf, key, strategyWith } from '../helpers/strategy';
 
 /** Made from text, so that the source is exactly what is written here. */
 const compile = (source) => new Function(`return ${source}`)();

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { withProvider } from '../support/provider';
-import { advance, freezeClock } from '../support/strategy';
-import { claims, createKey, encode, withPart } from '../support/tokens';
+import { withProvider } from '../helpers/provider';
+import { advance, freezeClock, key, strategyWith } from '../helpers/strategy';
+import { claims, createKey, encode, withPart } from '../helpers/tokens';
 
 const [a, b] = ['a', 'b'].map((kid) => createKey(kid));
 const SETS = [
@@ -78,4 +78,62 @@ it('gives the same outcomes and fetches with the cache on, tiny or off', async (
     'token_not_yet_valid',
     'unknown_key',
   ]);
+});
+
+/** Changes, adds and removes something in every object, list and date that it can reach. */
+function vandalise(value, seen = new Set()) {
+  if (typeof value !== 'object' || value === null || seen.has(value)) return;
+  seen.add(value);
+  if (value instanceof Date) value.setTime(0);
+  for (const [i, name] of Object.keys(value).entries()) {
+    vandalise(value[name], seen);
+    if (i % 2) delete value[name];
+    else value[name] = 'changed';
+  }
+  if (Array.isArray(value)) value.push('added');
+  Object.setPrototypeOf(Object.assign(value, { added: true }), { inherited: true });
+}
+
+it('gives each request claims and a user of its own, whatever the app does to them', async () => {
+  const name = fc.constantFrom('__proto__', 'constructor', 'toString', '0', 'address', 'a');
+  const { json } = fc.letrec((tie) => ({
+    json: fc.oneof(
+      { maxDepth: 4 },
+      fc.jsonValue({ maxDepth: 0 }),
+      tie('fields'),
+      fc.array(tie('json'), { maxLength: 3 }),
+    ),
+    // Made from entries, so that __proto__ is a field.
+    fields: fc.array(fc.tuple(name, tie('json')), { maxLength: 3 }).map(Object.fromEntries),
+  }));
+  const claim = fc.constantFrom(
+    '__proto__',
+    'metadata',
+    'roles',
+    'lists',
+    'verified_credentials',
+    'verified_account',
+  );
+  const uncached = strategyWith({ cacheSize: 0 });
+  const cached = strategyWith();
+  let withProto = 0;
+
+  const property = fc.asyncProperty(
+    fc.array(fc.tuple(claim, json), { maxLength: 5 }),
+    async (entries) => {
+      const sent = claims({ aud: ['https://a.example'], ...Object.fromEntries(entries) });
+      const token = key.signParts({ alg: 'RS256', typ: 'JWT', kid: key.kid }, sent);
+      const expected = JSON.stringify(await uncached.verifyToken(token));
+      for (let sight = 0; sight < 4; sight++) {
+        const user = await cached.verifyToken(token);
+        expect(JSON.stringify(user)).toBe(expected);
+        expect(JSON.stringify(user.claims)).toBe(JSON.stringify(sent));
+        expect(Object.getPrototypeOf(user.claims)).toBe(Object.prototype);
+        if (Object.hasOwn(user.claims, '__proto__')) withProto++;
+        vandalise(user);
+      }
+    },
+  );
+  await fc.assert(property, { seed: 20_261_222, numRuns: 300 });
+  expect(withProto).toBeGreaterThan(0);
 });

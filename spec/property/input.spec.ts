@@ -2,8 +2,8 @@ import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { DynamicAuthError } from 'passport-dynamic';
 import { expect, it } from 'vitest';
-import { actionsOf, bearer, codeOf, key, strategyWith } from '../support/strategy';
-import { claims, encode, ENV, ISSUER, ORIGIN, withPart } from '../support/tokens';
+import { actionsOf, bearer, codeOf, key, strategyWith } from '../helpers/strategy';
+import { claims, encode, ENV, ISSUER, ORIGIN, withPart } from '../helpers/tokens';
 
 const settings = { seed: 20_260_101, numRuns: 500 };
 const good = key.token();

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
-import { withProvider } from '../support/provider';
-import { advance, codeOf, freezeClock, nextTurn } from '../support/strategy';
-import { createKey } from '../support/tokens';
+import { withProvider } from '../helpers/provider';
+import { advance, codeOf, freezeClock, nextTurn } from '../helpers/strategy';
+import { createKey } from '../helpers/tokens';
 
 const jwks = { cacheMaxAge: 60_000, maxStale: 200_000, cooldown: 10_000, timeout: 5000 };
 const keys = ['a', 'b', 'c'].map((kid) => createKey(kid));

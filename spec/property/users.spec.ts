@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { advance, freezeClock, nextTurn } from '../support/strategy';
-import { apiUser, issued, mapStore, usersWith, wallet, walletsOf } from '../support/users';
+import { advance, freezeClock, nextTurn } from '../helpers/strategy';
+import { apiUser, issued, mapStore, usersWith, wallet, walletsOf } from '../helpers/users';
 
 const settings = { cacheMaxAge: 60_000, maxStale: 200_000, timeout: 5000 };
 const who = { user: fc.nat(1), device: fc.nat(1) };

@@ -1,5 +1,5 @@
 import { DynamicStrategy } from 'passport-dynamic';
-import { createKey, encode, ENV, withPart } from '../support/tokens';
+import { createKey, encode, ENV, withPart } from '../helpers/tokens';
 
 const key = createKey('key');
 const good = key.token();

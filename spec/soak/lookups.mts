@@ -1,5 +1,5 @@
 import { Agent, get } from 'node:http';
-import { createKey, ENV, now } from '../support/tokens';
+import { createKey, ENV, now } from '../helpers/tokens';
 import { ask, pick, sampleHeap, startApp, startServer } from './harness.mts';
 
 const DURATION = 30_000;

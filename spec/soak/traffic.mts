@@ -1,5 +1,5 @@
 import { Agent, get } from 'node:http';
-import { claims, createKey, encode, ENV, FOREIGN, withPart } from '../support/tokens';
+import { claims, createKey, encode, ENV, FOREIGN, withPart } from '../helpers/tokens';
 import { ScriptedEndpoint } from './endpoint.mts';
 import { ask, pick, sampleHeap, startApp, startServer } from './harness.mts';
 

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
-import { serve } from '../support/http';
-import { DEMO_READY, startDemo } from '../support/process';
+import { serve } from '../helpers/http';
+import { DEMO_READY, startDemo } from '../helpers/process';
 
 let browser;
 

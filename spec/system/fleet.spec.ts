@@ -1,10 +1,10 @@
 import { createClient } from '@redis/client';
 import { expect, it, vi } from 'vitest';
-import { asCookie, call, serve } from '../support/http';
-import { key } from '../support/strategy';
-import { ENV } from '../support/tokens';
-import { API_TOKEN, apiUser, wallet } from '../support/users';
-import { startFleet, startRedis } from './support';
+import { asCookie, call, serve } from '../helpers/http';
+import { key } from '../helpers/strategy';
+import { ENV } from '../helpers/tokens';
+import { API_TOKEN, apiUser, wallet } from '../helpers/users';
+import { startFleet, startRedis } from './helpers';
 
 const token = key.token();
 

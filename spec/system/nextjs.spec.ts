@@ -4,10 +4,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { asBearer, asCookie, call, CARRIERS } from '../support/http';
-import { start } from '../support/process';
-import { challengeOf, commonRefusals } from '../support/refusals';
-import { createScratch, freePort, run } from './support';
+import { asBearer, asCookie, call, CARRIERS } from '../helpers/http';
+import { start } from '../helpers/process';
+import { challengeOf, commonRefusals } from '../helpers/refusals';
+import { createScratch, freePort, run } from './helpers';
 
 const NEXT = process.env.NEXT_VERSION ?? '16';
 const REACT = NEXT === '14' ? '18' : '19';

@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
-import { codeBlocks, codeBlockWith } from '../support/docs';
-import { asBearer, asCookie, call } from '../support/http';
-import { inPlaceOfDynamic, start } from '../support/process';
-import { createScratch, freePort, run } from './support';
+import { codeBlocks, codeBlockWith } from '../helpers/docs';
+import { asBearer, asCookie, call } from '../helpers/http';
+import { inPlaceOfDynamic, start } from '../helpers/process';
+import { createScratch, freePort, run } from './helpers';
 
 const { scratch, pack, newProject } = createScratch();
 let tarball, packedFiles;
@@ -34,11 +34,10 @@ function gitUrl() {
 }
 
 describe('the tarball', () => {
-  it('holds the build of each source file, the README and the licence, and nothing else', () => {
+  it('holds a script for each entry, the types, the README and the licence, and nothing else', () => {
     const sources = run('.', 'git', 'ls-files', '--cached', '--others', 'lib').trim().split('\n');
-    const built = sources.flatMap((path) =>
-      ['.js', '.d.ts'].map((ending) => path.replace(/^lib(.*)\.ts$/, `dist$1${ending}`)),
-    );
+    const types = sources.map((path) => path.replace(/^lib(.*)\.ts$/, 'dist$1.d.ts'));
+    const built = [...types, 'dist/index.js', 'dist/testing/index.js'];
     expect(packedFiles.toSorted()).toEqual(
       [...built, 'LICENSE', 'README.md', 'package.json'].sort(),
     );

@@ -1,6 +1,6 @@
 import { createApp } from '../../docs/examples/revocation/app';
 import { connectRevokedList } from '../../docs/examples/revocation/list';
-import { WEBHOOK_SECRET } from '../support/webhook';
+import { WEBHOOK_SECRET } from '../helpers/webhook';
 
 const list = await connectRevokedList(process.env.REDIS_URL);
 const app = createApp(JSON.parse(process.env.OPTIONS), list, WEBHOOK_SECRET, (_, res) => res.end());

@@ -1,10 +1,10 @@
 import { createClient } from '@redis/client';
 import { expect, it, vi } from 'vitest';
-import { asBearer, asCookie, call } from '../support/http';
-import { key } from '../support/strategy';
-import { ENV, now } from '../support/tokens';
-import { deliver, event } from '../support/webhook';
-import { startFleet, startRedis } from './support';
+import { asBearer, asCookie, call } from '../helpers/http';
+import { key } from '../helpers/strategy';
+import { ENV, now } from '../helpers/tokens';
+import { deliver, event } from '../helpers/webhook';
+import { startFleet, startRedis } from './helpers';
 
 const start = () =>
   startFleet('spec/system/revocation-app.mts', { environmentId: ENV, publicKey: key.pem });

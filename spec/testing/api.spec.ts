@@ -4,8 +4,8 @@ import { DynamicUsers } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import sinon from 'sinon';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { errorOf, freezeClock } from '../support/strategy';
-import { wallet, walletsOf } from '../support/users';
+import { errorOf, freezeClock } from '../helpers/strategy';
+import { wallet, walletsOf } from '../helpers/users';
 
 let issuer;
 beforeEach(() => void (issuer = createTestIssuer()));

@@ -2,8 +2,8 @@ import { createLocalJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify } from '
 import { DynamicStrategy } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeEach, expect, it } from 'vitest';
-import { codeOf, freezeClock } from '../support/strategy';
-import { ENV, now } from '../support/tokens';
+import { codeOf, freezeClock } from '../helpers/strategy';
+import { ENV, now } from '../helpers/tokens';
 
 let issuer;
 const anyId = expect.stringMatching(/^[\da-f-]{36}$/);

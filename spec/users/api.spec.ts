@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, freezeClock, nextTurn } from '../support/strategy';
-import { issued, withApi } from '../support/users';
+import { advance, freezeClock, nextTurn } from '../helpers/strategy';
+import { issued, withApi } from '../helpers/users';
 
 const UNAVAILABLE = 'user_unavailable';
 const of = (sub) => issued(100, 'a', { sub });

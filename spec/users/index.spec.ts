@@ -10,10 +10,10 @@ import {
 } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { asCookie, call, serve } from '../support/http';
-import { actionsOf, bearer, errorOf, key, strategyWith } from '../support/strategy';
-import { claims, ENV } from '../support/tokens';
-import { API_TOKEN, issued, wallet, withApi } from '../support/users';
+import { asCookie, call, serve } from '../helpers/http';
+import { actionsOf, bearer, errorOf, key, strategyWith } from '../helpers/strategy';
+import { claims, ENV } from '../helpers/tokens';
+import { API_TOKEN, issued, wallet, withApi } from '../helpers/users';
 
 it("answers a request that has only the cookie with the user's wallets, over HTTP", async () => {
   const issuer = createTestIssuer();

@@ -1,8 +1,8 @@
 import { DynamicUsers } from 'passport-dynamic';
 import { expect, it } from 'vitest';
-import { errorOf, nextTurn, watchWarnings } from '../support/strategy';
-import { claims, ENV } from '../support/tokens';
-import { API_TOKEN, usersWith, withApi } from '../support/users';
+import { errorOf, nextTurn, watchWarnings } from '../helpers/strategy';
+import { claims, ENV } from '../helpers/tokens';
+import { API_TOKEN, usersWith, withApi } from '../helpers/users';
 
 const TOKEN_CURE = "apiToken must be an API token from Dynamic's dashboard (dyn_...).";
 const STORE_CURE = 'store must be an object with get, set and delete methods, such as a Keyv.';

@@ -1,9 +1,9 @@
 import Keyv from 'keyv';
 import { DynamicApiError } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, errorOf, freezeClock, nextTurn } from '../support/strategy';
-import { ENV } from '../support/tokens';
-import { fakeApi, issued, mapStore, wallet, withApi } from '../support/users';
+import { advance, errorOf, freezeClock, nextTurn } from '../helpers/strategy';
+import { ENV } from '../helpers/tokens';
+import { fakeApi, issued, mapStore, wallet, withApi } from '../helpers/users';
 
 const KEY = `passport-dynamic:${ENV}:user:user-1`;
 const never = () => new Promise(() => {});

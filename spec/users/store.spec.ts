@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { apiUser, issued, usersWith } from '../support/users';
+import { apiUser, issued, usersWith } from '../helpers/users';
 
 it(
   'keeps 10,000 users in memory, and drops the one unused for longest',

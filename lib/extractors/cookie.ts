@@ -1,0 +1,47 @@
+import { type ClaimRules, hasExpired, isOurs } from '../token/claims';
+import { DynamicAuthError } from '../errors';
+import { header } from '../support/headers';
+import { peekPayload } from '../token/decode';
+import { type Fields, isTime, isUnset } from '../support/values';
+
+/** In characters. Nothing shorter is parsed, so that hundreds of tiny junk cookies cost little. */
+const SHORTEST_SIGNATURE = 342;
+
+export function cookieToken(request: Fields, name: string, rules: ClaimRules): string | undefined {
+  const tokens: string[] = [];
+  for (const pair of header(request, 'cookie')?.split(';') ?? []) {
+    const equals = pair.indexOf('=');
+    if (equals < 0 || pair.slice(0, equals).trim() !== name) continue;
+    const value = pair.slice(equals + 1).trim();
+    const token = value.startsWith('"') && value.endsWith('"') ? value.slice(1, -1) : value;
+    if (!isUnset(token)) tokens.push(token);
+  }
+  return tokens.length > 1 ? chooseCookie(tokens, name, rules) : tokens[0];
+}
+
+/**
+ * A live cookie on the parent domain and a sandbox one on the host arrive under one name.
+ * The claims read here are unverified: they only choose the token that is then verified.
+ */
+function chooseCookie(tokens: string[], name: string, rules: ClaimRules): string | undefined {
+  const now = Date.now() / 1000;
+  const ours = tokens
+    .filter((token) => token.length > SHORTEST_SIGNATURE)
+    .flatMap((token) => {
+      const claims = peekPayload(token);
+      if (!claims || !isOurs(claims, rules)) return [];
+      const { sub, iat, exp } = claims;
+      const live = isTime(exp) && !hasExpired(exp, now, rules);
+      return [{ token, sub, live, iat: isTime(iat) ? iat : 0 }];
+    })
+    .sort((a, b) => b.iat - a.iat);
+  const live = ours.filter((cookie) => cookie.live);
+  if (new Set(live.map((cookie) => cookie.sub)).size > 1) {
+    throw new DynamicAuthError(
+      'conflicting_tokens',
+      `The request has ${name} cookies for different users. ` +
+        'Clear the cookies of this site and its parent domain, then sign in again.',
+    );
+  }
+  return (live[0] ?? ours[0])?.token ?? tokens[0];
+}

@@ -1,0 +1,42 @@
+import { hash } from 'node:crypto';
+import { copyJson } from '../support/copy-json';
+import { Lru } from '../support/lru';
+import type { Fields } from '../support/values';
+import { decodePayload } from './decode';
+import { heapSize } from './heap-size';
+
+/** Room for the claims of 10,000 access tokens, whatever `cacheSize` is. */
+const MAX_CLAIM_BYTES = 18_000_000;
+
+/** One character a byte, the smallest form that can key a map. */
+export const digestOf = (token: string): string => hash('sha256', token, 'binary');
+
+/** Says who signed the token with a given SHA-256, and its claims. It holds no token or signature. */
+export class TokenCache<Signer> {
+  private readonly signers: Lru<Signer>;
+  private readonly claims = new Lru<Fields>(MAX_CLAIM_BYTES);
+
+  constructor(size: number) {
+    this.signers = new Lru(size, (digest) => this.claims.delete(digest));
+  }
+
+  remember(digest: string, signer: Signer): void {
+    this.signers.set(digest, signer);
+  }
+
+  signerOf(digest: string): Signer | undefined {
+    return this.signers.get(digest);
+  }
+
+  /** Claims are kept from a token's second sight, so one that comes only once costs no copy. */
+  copyOfClaims(digest: string, token: string): Fields {
+    let claims = this.claims.get(digest);
+    if (!claims) {
+      claims = decodePayload(token);
+      const size = heapSize(claims);
+      if (size === Infinity) return claims;
+      this.claims.set(digest, claims, size);
+    }
+    return copyJson(claims);
+  }
+}

@@ -1,0 +1,63 @@
+import util from 'node:util';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { errorOf, key, nextTurn, strategyWith, watchWarnings } from '../helpers/strategy';
+import { ENV } from '../helpers/tokens';
+
+/** Loads the package anew, and gives the debug lines of a good fetch, a failed one and a refusal. */
+async function debugLines({ onRefusal, onError }) {
+  const lines = [];
+  const debuglog =
+    (section) =>
+    (...args) =>
+      lines.push(`${section}: ${util.format(...args)}`);
+  vi.resetModules();
+  vi.doMock('node:util', () => ({ debuglog }));
+  onTestFinished(() => {
+    vi.doUnmock('node:util');
+    vi.resetModules();
+  });
+
+  const { DynamicStrategy } = await import('passport-dynamic');
+  const replies = [Response.json({ keys: [key.jwk] }), new Response('')];
+  const jwks = { onError, fetch: async () => replies.shift() };
+  const strategy = new DynamicStrategy({
+    environmentId: ENV,
+    jwksUri: 'https://127.0.0.1/keys',
+    jwks,
+    onRefusal,
+  });
+  await strategy.verifyToken(key.token());
+  await errorOf(strategy.refreshKeys());
+  await errorOf(strategy.verifyToken(''));
+  await nextTurn();
+  return lines;
+}
+
+it('has a debug line for each fetch and refusal', async () => {
+  expect(await debugLines({})).toEqual([
+    'passport-dynamic: fetched the keys from https://127.0.0.1/keys',
+    expect.stringMatching(/^passport-dynamic: Cannot get the signing keys .* not JSON/),
+    expect.stringMatching(/^passport-dynamic: missing_token: No token was found/),
+  ]);
+});
+
+it("names a hook that fails, without the hook's error, which may hold a token", async () => {
+  watchWarnings();
+  const hook = () => Promise.reject(new Error('secret'));
+  const lines = await debugLines({ onRefusal: hook, onError: hook });
+  expect(lines).toContain('passport-dynamic: the jwks.onError hook failed');
+  expect(lines).toContain('passport-dynamic: the onRefusal hook failed');
+  expect(lines.join()).not.toContain('secret');
+});
+
+it('warns once of a hook that fails, and not of one that works', async () => {
+  const warnings = watchWarnings();
+  for (const onRefusal of [() => {}, () => JSON.parse('secret')]) {
+    const strategy = strategyWith({ onRefusal });
+    for (let i = 0; i < 2; i++) await errorOf(strategy.verifyToken(''));
+  }
+  await nextTurn();
+  expect(warnings).toEqual([
+    'passport-dynamic: the onRefusal hook threw or rejected. Its error may hold a token, so it is not shown: catch it in the hook.',
+  ]);
+});
