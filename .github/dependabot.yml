@@ -24,6 +24,12 @@ updates:
         update-types: [version-update:semver-major]
       - dependency-name: fast-check
         update-types: [version-update:semver-major]
+      - dependency-name: '*keyv*'
+        update-types: [version-update:semver-major]
+      - dependency-name: hono
+        update-types: [version-update:semver-major]
+      - dependency-name: undici
+        update-types: [version-update:semver-major]
   - package-ecosystem: github-actions
     directory: /
     schedule:

@@ -1,6 +1,6 @@
 import { asError, DynamicAuthError } from './errors';
-import type { Signer } from './secret-provider/key-source';
 import type { Route } from './options/route';
+import type { Signer } from './support/rsa';
 import type { Fields } from './support/values';
 
 export type Outcome =

@@ -1,8 +1,8 @@
-import { type ClaimRules, hasExpired, isOurs } from '../token/claims';
 import { DynamicAuthError } from '../errors';
 import { header } from '../support/headers';
-import { peekPayload } from '../token/decode';
 import { type Fields, isTime, isUnset } from '../support/values';
+import { type ClaimRules, hasExpired, isOurs } from '../token/claims';
+import { peekPayload } from '../token/decode';
 
 /** In characters. Nothing shorter is parsed, so that hundreds of tiny junk cookies cost little. */
 const SHORTEST_SIGNATURE = 342;

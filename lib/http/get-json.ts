@@ -9,7 +9,7 @@ export interface HttpSettings {
   readonly fetchOption: string;
 }
 
-interface Get extends HttpSettings {
+export interface Get extends HttpSettings {
   readonly uri: string;
   readonly headers?: Record<string, string>;
   /** Milliseconds of `timeout` that are already spent. */

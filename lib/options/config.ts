@@ -1,12 +1,20 @@
 import type { KeyObject } from 'node:crypto';
-import type { ClaimRules, ScopeRules } from '../token/claims';
 import type { DynamicAuthError } from '../errors';
-import type { StoreSettings } from '../secret-provider/key-store';
+import type { HttpSettings } from '../http/get-json';
+import type { ClaimRules, ScopeRules } from '../token/claims';
 import * as address from './addresses';
 import { publicKey } from './public-key';
 import * as read from './read';
 import { scopes } from './route';
 import { readVerify, type Verify } from './verify';
+
+export interface JwksConfig extends HttpSettings {
+  readonly uri: string;
+  readonly cacheMaxAge: number;
+  readonly maxStale: number;
+  readonly cooldown: number;
+  readonly onError: ((error: DynamicAuthError) => void) | undefined;
+}
 
 /** The options, checked and complete. */
 export interface Config extends ClaimRules, Pick<ScopeRules, 'scope'> {
@@ -15,7 +23,7 @@ export interface Config extends ClaimRules, Pick<ScopeRules, 'scope'> {
   readonly trustedOrigins: readonly string[] | '*';
   readonly jwtFromRequest: ((req: unknown) => unknown) | undefined;
   readonly publicKey: KeyObject | undefined;
-  readonly jwks: StoreSettings;
+  readonly jwks: JwksConfig;
   readonly cacheSize: number;
   readonly refuseWithError: boolean;
   readonly onRefusal: ((error: DynamicAuthError, req: unknown) => void) | undefined;
@@ -29,7 +37,7 @@ const JWKS_OPTIONS = {
   maxStale: read.milliseconds(0),
   cooldown: read.milliseconds(0),
   timeout: read.timeout,
-  fetch: read.callback<StoreSettings['fetch']>,
+  fetch: read.callback<JwksConfig['fetch']>,
   onError: read.hook,
 };
 

@@ -1,5 +1,5 @@
 import { createPrivateKey, createPublicKey, KeyObject } from 'node:crypto';
-import { allowsRs256, isStrongRsa } from '../secret-provider/key-source';
+import { allowsRs256, isStrongRsa } from '../support/rsa';
 import { type Fields, isFields, isString, parseJson } from '../support/values';
 import { badOption, unwrap } from './read';
 

@@ -1,5 +1,5 @@
-import { type ScopeRules, splitScopes } from '../token/claims';
 import { isFields, isString, show } from '../support/values';
+import { type ScopeRules, splitScopes } from '../token/claims';
 import { badOption, flag, matching, mustBe, oneOrMore, readAll, type Reader, unwrap } from './read';
 
 export interface Route extends ScopeRules {

@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { Request as ExpressRequest } from 'express';
-import type { DynamicClaims } from '../token/claims';
 import type { DynamicAuthError } from '../errors';
+import type { DynamicClaims } from '../token/claims';
 
 type OneOrMore = string | readonly string[];
 
@@ -69,7 +69,7 @@ export interface DynamicStrategyOptions<Req = ExpressRequest> {
   /** HTTPS, or HTTP on loopback. Default: Dynamic's endpoint for the environment. */
   jwksUri?: string | URL | undefined;
   jwks?: DynamicJwksOptions | undefined;
-  /** How many good signatures to remember. `0` turns the cache off. Default: 10,000. */
+  /** How many verified tokens to remember. `0` turns the cache off. Default: 10,000. */
   cacheSize?: number | undefined;
   /** For `true`, see `DynamicStrategyOptionsWithRequest`. */
   passReqToCallback?: false | undefined;

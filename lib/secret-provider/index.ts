@@ -2,17 +2,18 @@ import type { KeyObject } from 'node:crypto';
 import type { Attempt } from '../attempt';
 import { DynamicAuthError } from '../errors';
 import type { Config } from '../options/config';
+import type { Signer } from '../support/rsa';
 import { type Fields, isFields } from '../support/values';
 import { digestOf, TokenCache } from '../token/cache';
 import { checkIssuer, isOurs, whyForeign } from '../token/claims';
 import { checkForm, hasOneSpelling, readKeyId } from '../token/decode';
-import { type KeySource, type Signer, staticKey } from './key-source';
+import { type KeySource, staticKey } from './key-source';
 import { KeyStore } from './key-store';
 
 /** Gives passport-jwt the key for a token, and remembers the signatures that held. */
 export class SecretProvider {
   readonly keys: KeySource;
-  private readonly cache: TokenCache<Signer> | undefined;
+  private readonly cache: TokenCache | undefined;
 
   constructor(private readonly config: Config) {
     this.keys = config.publicKey ? staticKey(config.publicKey) : new KeyStore(config.jwks);

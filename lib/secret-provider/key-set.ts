@@ -1,19 +1,15 @@
 import { createPublicKey } from 'node:crypto';
 import type * as JwksRsa from 'jwks-rsa';
 import { FetchFailure } from '../http/failure';
-import { getJson, type HttpSettings } from '../http/get-json';
+import { type Get, getJson } from '../http/get-json';
+import { allowsRs256, isStrongRsa, type Signer } from '../support/rsa';
 import { isFields, isList } from '../support/values';
-import { allowsRs256, isStrongRsa, type Signer } from './key-source';
-
-export interface Endpoint extends HttpSettings {
-  readonly uri: string;
-}
 
 /** Keys by `kid`. The entry for `undefined` serves tokens that name none. */
 export type KeySet = ReadonlyMap<string | undefined, Signer>;
 
 /** Fetches the whole set, and rejects unless it has a usable key. */
-export async function fetchKeySet(endpoint: Endpoint, previous?: KeySet): Promise<KeySet> {
+export async function fetchKeySet(endpoint: Get, previous?: KeySet): Promise<KeySet> {
   const signers = await readSigners((await getJson(endpoint)).json);
   const [first] = signers;
   if (!first) throw new FetchFailure('its reply has no usable key (RS256, 2048 bits or more)');

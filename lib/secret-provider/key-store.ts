@@ -1,6 +1,8 @@
 import { DynamicAuthError } from '../errors';
 import { backOff, describeFailure, FetchFailure } from '../http/failure';
+import type { JwksConfig } from '../options/config';
 import { debug } from '../support/report';
+import type { Signer } from '../support/rsa';
 import {
   startStopwatch,
   type Stopwatch,
@@ -8,15 +10,8 @@ import {
   wasPaused,
 } from '../support/stopwatch';
 import { show } from '../support/values';
-import { type Endpoint, fetchKeySet, type KeySet } from './key-set';
-import type { KeySource, Signer } from './key-source';
-
-export interface StoreSettings extends Endpoint {
-  readonly cacheMaxAge: number;
-  readonly maxStale: number;
-  readonly cooldown: number;
-  readonly onError: ((error: DynamicAuthError) => void) | undefined;
-}
+import { fetchKeySet, type KeySet } from './key-set';
+import type { KeySource } from './key-source';
 
 /** The run of failed fetches since the last good one. */
 interface Outage {
@@ -47,7 +42,7 @@ export class KeyStore implements KeySource {
   /** For messages: without the query, which may hold a proxy's secret. */
   private readonly address: string;
 
-  constructor(private readonly settings: StoreSettings) {
+  constructor(private readonly settings: JwksConfig) {
     this.address = settings.uri.replace(/[?#].*/, '');
   }
 

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { copyJson } from '../support/copy-json';
 import { Lru } from '../support/lru';
+import type { Signer } from '../support/rsa';
 import type { Fields } from '../support/values';
 import { decodePayload } from './decode';
 import { heapSize } from './heap-size';
@@ -12,7 +13,7 @@ const MAX_CLAIM_BYTES = 18_000_000;
 export const digestOf = (token: string): string => hash('sha256', token, 'binary');
 
 /** Says who signed the token with a given SHA-256, and its claims. It holds no token or signature. */
-export class TokenCache<Signer> {
+export class TokenCache {
   private readonly signers: Lru<Signer>;
   private readonly claims = new Lru<Fields>(MAX_CLAIM_BYTES);
 

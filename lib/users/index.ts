@@ -1,14 +1,14 @@
-import type { DynamicClaims } from '../token/claims';
-import { copyJson } from '../support/copy-json';
 import { verdict } from '../errors';
 import { badOption, mustBe } from '../options/read';
+import { copyJson } from '../support/copy-json';
+import { isFields, isString, show } from '../support/values';
+import type { DynamicClaims } from '../token/claims';
 import {
   type DynamicUser,
   type DynamicWallet,
   userFromClaims,
   walletsOf,
 } from '../verify-callback/user';
-import { isFields, isString, show } from '../support/values';
 import { Lookups } from './lookups';
 import { type DynamicUsersOptions, readUsersConfig } from './options';
 import type { Profile } from './profile';

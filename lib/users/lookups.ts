@@ -53,7 +53,9 @@ export class Lookups {
         this.start(userId, token, entry));
       if (!result) continue;
       if ('profile' in result) return result;
-      const stale = this.ifServing(entry.lookup, token, this.config.maxStale);
+      // Read again, because the old lookup may have been forgotten or replaced during the wait.
+      const { lookup } = entry.lookup ? await this.store.read(userId) : entry;
+      const stale = this.ifServing(lookup, token, this.config.maxStale);
       if (stale) return stale;
       throw new DynamicApiError(result.message);
     }

@@ -1,5 +1,5 @@
 import { DynamicAuthError } from '../errors';
-import { checkSignInFinished } from './check-scopes';
+import { type Fields, isList, isString, isTime, show, showEach } from '../support/values';
 import {
   audiencesOf,
   checkIssuer,
@@ -9,7 +9,7 @@ import {
   isIdToken,
 } from '../token/claims';
 import { malformed } from '../token/decode';
-import { type Fields, isList, isString, isTime, show, showEach } from '../support/values';
+import { checkSignInFinished } from './check-scopes';
 
 type Registered = Fields & Pick<DynamicClaims, 'sub' | 'exp' | 'iat' | 'nbf' | 'aud'>;
 

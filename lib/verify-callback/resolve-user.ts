@@ -1,10 +1,10 @@
 import type { Attempt } from '../attempt';
-import type { DynamicClaims } from '../token/claims';
 import { asError, DynamicAuthError, isVerdict } from '../errors';
 import type { Verify } from '../options/verify';
 import { warnOnce } from '../support/report';
-import { userFromClaims } from './user';
 import { isFields, isString, isThenable } from '../support/values';
+import type { DynamicClaims } from '../token/claims';
+import { userFromClaims } from './user';
 
 /** Milliseconds that a `verify` which gave back a value has to call `done`, before a warning. */
 const PATIENCE = 2000;

@@ -1,5 +1,5 @@
-import { type DynamicClaims, isIdToken, splitScopes } from '../token/claims';
 import { type Fields, isFields, isList, isString, isTime, text, texts } from '../support/values';
+import { type DynamicClaims, isIdToken, splitScopes } from '../token/claims';
 
 /** A wallet that the user has proved to own. */
 export interface DynamicWallet {

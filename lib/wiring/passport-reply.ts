@@ -1,7 +1,7 @@
 import type { Outcome } from '../attempt';
 import { asError } from '../errors';
-import type { Actions } from './base-strategy';
 import { type Fields, isFields, isFunction } from '../support/values';
+import type { Actions } from './base-strategy';
 import { withoutSessionByDefault } from './session-default';
 
 /** Gives one request's outcome to Passport. */

@@ -1,5 +1,5 @@
 import { vi } from 'vitest';
-import { codeOf, nextTurn, strategyWith } from './strategy';
+import { codeOf, holdReplies, nextTurn, strategyWith } from './strategy';
 
 /** A strategy, and an endpoint in memory that a spec can change, fail and hold back. */
 export function withProvider(keys, jwks = {}, options = {}) {
@@ -13,16 +13,7 @@ export function withProvider(keys, jwks = {}, options = {}) {
       return Response.json({ keys: keys.map((key) => key.jwk) }, failWith);
     }),
     fetches: () => provider.fetch.mock.calls.length,
-
-    /** Keeps replies back until the returned function is called. */
-    hold() {
-      let open;
-      provider.gate = new Promise((resolve) => (open = resolve));
-      return async () => {
-        open();
-        await nextTurn();
-      };
-    },
+    hold: () => holdReplies(provider),
   };
   const strategy = strategyWith({ jwks: { fetch: provider.fetch, ...jwks }, ...options });
 

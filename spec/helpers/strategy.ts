@@ -67,3 +67,13 @@ export function watchWarnings() {
   vi.spyOn(process, 'emitWarning').mockImplementation((warning) => void warnings.push(warning));
   return warnings;
 }
+
+/** Gives a fake endpoint a `gate` that keeps its replies back until the returned function is called. */
+export function holdReplies(endpoint) {
+  let open;
+  endpoint.gate = new Promise((resolve) => (open = resolve));
+  return async () => {
+    open();
+    await nextTurn();
+  };
+}

@@ -1,7 +1,7 @@
 // An admin API made without the package's own stand-in, so that a mistake they share cannot hide.
 import { DynamicUsers } from 'passport-dynamic';
 import { vi } from 'vitest';
-import { nextTurn } from './strategy';
+import { holdReplies, nextTurn } from './strategy';
 import { claims, ENV } from './tokens';
 
 export const API_TOKEN = `dyn_${'Secret0'.repeat(8)}`;
@@ -64,16 +64,7 @@ export function fakeApi() {
     lookups: () => api.fetch.mock.calls.length,
     link: (address) => Object.assign(api.changes, { verifiedCredentials: [wallet(address)] }),
     revoke: (id) => Object.assign(api.changes, { sessions: [{ id, revokedAt: '2030-01-01' }] }),
-
-    /** Keeps replies back until the returned function is called. */
-    hold() {
-      let open;
-      api.gate = new Promise((resolve) => (open = resolve));
-      return async () => {
-        open();
-        await nextTurn();
-      };
-    },
+    hold: () => holdReplies(api),
   };
   return api;
 }

@@ -142,7 +142,7 @@ describe.each([
   it('compiles in a strict TypeScript project, declarations included, and runs', async () => {
     cpSync('spec/types/usage.ts', join(folder, 'usage.cts'));
     write('typed.mts', IMPORT);
-    write('app.mts', codeBlockWith('README.md', '// app.mts'));
+    write('server.mts', codeBlockWith('README.md', '// server.mts'));
     const compilerOptions = {
       strict: true,
       module: 'nodenext',
@@ -152,6 +152,6 @@ describe.each([
     write('tsconfig.json', JSON.stringify({ compilerOptions }));
     run('.', 'npx', 'tsc', '-p', folder);
     expect(run(folder, process.execPath, 'out/typed.mjs')).toBe('me\n');
-    await expectWalletsAndJsonErrors(await startApp(folder, 'out/app.mjs'));
+    await expectWalletsAndJsonErrors(await startApp(folder, 'out/server.mjs'));
   });
 });

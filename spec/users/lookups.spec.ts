@@ -198,6 +198,15 @@ describe.each([
   });
 
   describe('forget', () => {
+    it('leaves no stale lookup for a request that is waiting on one that fails', async () => {
+      const { api, users, begin } = await warm();
+      api.failWith = DOWN;
+      advance(5 * MINUTE);
+      const finish = await begin();
+      await users.forget('user-1');
+      expect(await finish()).toBe(UNAVAILABLE);
+    });
+
     it("drops that user's lookup, for an outage too", async () => {
       const { api, users, load } = await warm();
       const other = issued(1, 'a', { sub: 'other' });
