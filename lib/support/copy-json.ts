@@ -12,7 +12,7 @@ export function copyJson(value: unknown): unknown {
 
 /**
  * Does the same as `copyJson`. V8 copies fastest where a spread meets few shapes of object, so
- * lists of credentials have their own, which halves the time for a token with many wallets.
+ * lists of credentials have their own, which takes a third off a token with many wallets.
  */
 function copyItem(item: unknown): unknown {
   return isFields(item) ? copyNested({ ...item }) : copyJson(item);

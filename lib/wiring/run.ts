@@ -22,7 +22,7 @@ export function run(parts: Parts, attempt: Attempt, later: (outcome: Outcome) =>
     if (attempt.pending) throw provider.badSignature(attempt.pending.token);
   };
   // Not written inline: V8 takes `a.b = () => {}` for a long-lived method, and would then keep
-  // each request's claims until a full collection. That makes a large token twice as slow.
+  // each request's claims until a full collection. That slows a large token by over a half.
   own.error = error;
   own.fail = fail;
   try {

@@ -23,6 +23,17 @@ function race(label, { environment }, users, { rounds, warmUp, cacheSize, withWa
 }
 
 const [usual, long] = await Promise.all([createSigner(2048), createSigner(4096)]);
+
+// First, while there is nothing from the other measures that could be collected meanwhile.
+const heapOf = (claims, counts) => step('heap', () => measureHeap(usual, claims, counts));
+const [full, manyMore] = await heapOf(access, [10_000, 50_000]);
+const heap = {
+  '10,000 access tokens': full,
+  '50,000 of them': manyMore,
+  '10,000 large ID tokens': (await heapOf(largeId, [10_000]))[0],
+  '10,000 with odd metadata': (await heapOf(oddMetadata, [10_000]))[0],
+};
+
 const users = await usual.users(10_200);
 const large = await usual.users(110, largeId);
 const few = users.slice(0, 100);
@@ -35,6 +46,7 @@ const forged = few.map(({ authorization }) => ({
 const thorough = { rounds: 31, warmUp: 10_000 };
 const brief = { rounds: 9, warmUp: 1100 };
 const results = {
+  heap,
   accessSize: kilobytes(users),
   largeSize: kilobytes(large),
   first: await race('first sight', usual, users, thorough),
@@ -51,15 +63,6 @@ const results = {
   forged: await race('forged signature', usual, forged, brief),
   express: await step('Express', () => measureExpress(usual.environment, few)),
   startUp: await step('start-up', () => measureStartUp(usual.environment, users[0])),
-};
-
-const heapOf = (claims, counts) => step('heap', () => measureHeap(usual, claims, counts));
-const [full, manyMore] = await heapOf(access, [10_000, 50_000]);
-results.heap = {
-  '10,000 access tokens': full,
-  '50,000 of them': manyMore,
-  '10,000 large ID tokens': (await heapOf(largeId, [10_000]))[0],
-  '10,000 with odd metadata': (await heapOf(oddMetadata, [10_000]))[0],
 };
 
 const markdown = await toMarkdown(results);

@@ -36,6 +36,9 @@ it.each([
 it.each([
   '({ sub, done, next }) => sub',
   '({ a: { b } = {}, done, c = String(), sub }) => sub',
+  '({ sub, roles: [a, done, b] = [] }) => sub',
+  '({ sub, x: [a, done, b = String()] = [] }) => sub',
+  'claims => ((a, b, done) => claims.sub)()',
   '(doneWith) => doneWith.sub',
   '(undone) => undone.sub',
   '(claims /* , done */) => claims.sub',

@@ -76,3 +76,15 @@ it('gives up with a 503 after three pauses, and trusts no old key', async () => 
   });
   expect(provider.fetches()).toBe(4);
 });
+
+it('does not let the end of a spoiled fetch disturb the one that replaced it', async () => {
+  const { provider, code } = withProvider([key]);
+  const releaseFirst = provider.hold();
+  await code(token);
+  advance(MINUTE);
+  const releaseSecond = provider.hold();
+  await code(token);
+  await releaseFirst();
+  await releaseSecond();
+  expect([await code(token), provider.fetches()]).toEqual(['ok', 2]);
+});

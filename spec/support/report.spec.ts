@@ -1,10 +1,11 @@
 import util from 'node:util';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { errorOf, key, nextTurn, strategyWith, watchWarnings } from '../helpers/strategy';
-import { ENV } from '../helpers/tokens';
+import { claims, ENV } from '../helpers/tokens';
+import { API_TOKEN, fakeApi } from '../helpers/users';
 
-/** Loads the package anew, and gives the debug lines of a good fetch, a failed one and a refusal. */
-async function debugLines({ onRefusal, onError }) {
+/** Loads the package anew, and collects its debug lines. */
+async function loadWithDebug() {
   const lines = [];
   const debuglog =
     (section) =>
@@ -16,8 +17,12 @@ async function debugLines({ onRefusal, onError }) {
     vi.doUnmock('node:util');
     vi.resetModules();
   });
+  return { lines, ...(await import('passport-dynamic')) };
+}
 
-  const { DynamicStrategy } = await import('passport-dynamic');
+/** The debug lines of a good fetch, a failed one and a refusal. */
+async function debugLines({ onRefusal, onError }) {
+  const { lines, DynamicStrategy } = await loadWithDebug();
   const replies = [Response.json({ keys: [key.jwk] }), new Response('')];
   const jwks = { onError, fetch: async () => replies.shift() };
   const strategy = new DynamicStrategy({
@@ -59,5 +64,22 @@ it('warns once of a hook that fails, and not of one that works', async () => {
   await nextTurn();
   expect(warnings).toEqual([
     'passport-dynamic: the onRefusal hook threw or rejected. Its error may hold a token, so it is not shown: catch it in the hook.',
+  ]);
+});
+
+it('has a debug line for each lookup and failure of the store, without the API token', async () => {
+  const { lines, DynamicUsers } = await loadWithDebug();
+  const api = fakeApi();
+  const store = { get: () => undefined, set: () => true, delete: () => Promise.reject('down') };
+  const options = { environmentId: ENV, apiToken: API_TOKEN, apiBaseUrl: 'https://127.0.0.1' };
+  const users = new DynamicUsers({ ...options, fetch: api.fetch, store });
+  await users.load(claims());
+  api.failWith = { status: 500 };
+  await errorOf(users.load(claims()));
+  await errorOf(users.forget('a'));
+  expect(lines).toEqual([
+    'passport-dynamic: looked up a user at https://127.0.0.1',
+    'passport-dynamic: Cannot look up the user at https://127.0.0.1: it answered HTTP 500 (the request went through the fetch option).',
+    'passport-dynamic: store.delete failed with "down".',
   ]);
 });

@@ -214,3 +214,18 @@ it('does not show its API token when it is inspected', async () => {
   expect(shown + JSON.stringify(users)).not.toContain(API_TOKEN.slice(4));
   expect(users.load).toHaveLength(1);
 });
+
+it('gives errors that a strategy in another copy of the package knows', async () => {
+  vi.resetModules();
+  const other = await import('passport-dynamic');
+  const { api, users } = withApi();
+  api.revoke('session-1');
+  const strategy = new other.DynamicStrategy(
+    { environmentId: ENV, publicKey: key.pem },
+    users.load,
+  );
+  expect(await actionsOf(strategy, bearer(key.token()))).toMatchObject([
+    ['fail', { code: 'user_refused' }, 401],
+  ]);
+  expect(new DynamicApiError('') instanceof other.DynamicApiError).toBe(true);
+});

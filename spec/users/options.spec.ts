@@ -12,7 +12,11 @@ const method = () => {};
 it.each([
   ...each('environmentId', [undefined, '', 'a/b'], 'environmentId must be the environment id'),
   [{ environmentId: API_TOKEN }, 'environmentId is an API token. Give that as apiToken.'],
-  ...each('apiToken', [undefined, null, 5, '', 'undefined', 'Bearer ', 'a.b.c'], TOKEN_CURE),
+  ...each(
+    'apiToken',
+    [undefined, null, 5, '', 'undefined', 'Bearer ', 'a.b.c', 'dyn_a bearer'],
+    TOKEN_CURE,
+  ),
   ...each(
     'apiToken',
     [`${API_TOKEN} # live`, `a Bearer ${API_TOKEN}`, `"${API_TOKEN}`],

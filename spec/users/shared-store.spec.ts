@@ -233,3 +233,19 @@ it.each([
   await nextTurn();
   expect([await finish(), await joined, api.lookups()]).toEqual(['old', 'old', 1]);
 });
+
+it('rejects forget with the failure of the store, also without onError', async () => {
+  const store = { ...mapStore(), delete: () => Promise.reject(new Error('down')) };
+  const { users } = withApi({ store, onError: undefined });
+  await expect(users.forget('user-1')).rejects.toThrow('store.delete failed with "down".');
+});
+
+it("does not write over another process's forget, whatever entry was there before", async () => {
+  const store = new Map([[KEY, entry({ at: Date.now() + 60_000 })]]);
+  const set = vi.spyOn(store, 'set');
+  const { a, b } = fleet(store);
+  const finish = await a.begin();
+  await b.users.forget('user-1');
+  await finish();
+  expect(set).not.toHaveBeenCalled();
+});
