@@ -7,6 +7,8 @@ const DURATION = 50_000;
 const MAX_REQUESTS = 2_000_000;
 const CLIENTS = 64;
 const USERS_PER_KEY = 4000;
+/** Full within seconds, so that the cache evicts throughout and any later growth is a leak. */
+const cacheSize = USERS_PER_KEY / 2;
 /** Keys expire 75 times as often as by default. The cooldown and back-off are the defaults. */
 const jwks = { cacheMaxAge: 8000, timeout: 1000 };
 
@@ -51,7 +53,9 @@ export async function runTraffic() {
   ];
   const endpoint = new ScriptedEndpoint(script, jwks, clock);
   const jwksUri = await startServer(endpoint.handle);
-  const { app, url } = await startApp({ strategy: { environmentId: ENV, jwksUri, jwks } });
+  const { app, url } = await startApp({
+    strategy: { environmentId: ENV, jwksUri, jwks, cacheSize },
+  });
   const agent = new Agent({ keepAlive: true });
 
   const count = { requests: 0, accept: 0, refuse: 0, either: 0, acceptedInOutage: 0 };
