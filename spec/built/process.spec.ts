@@ -65,16 +65,16 @@ it('trusts no withdrawn key after being frozen in the middle of a fetch', async 
   child.stdin.write(`0 ${key.token()}\n`);
   await printed(/0: ok/);
 
-  // The set is now about a second from its end, so the freeze takes it past cacheMaxAge.
+  // The set is now 3 s from its end, so the freeze takes it past cacheMaxAge.
   const refreshing = new Promise((resolve) => (endpoint.fault = resolve));
-  child.stdin.write(`9.98 ${key.token()}\n`);
-  await Promise.all([refreshing, printed(/9.98: ok/)]);
+  child.stdin.write(`9.95 ${key.token()}\n`);
+  await Promise.all([refreshing, printed(/9.95: ok/)]);
   child.kill('SIGSTOP');
   Object.assign(endpoint, { fault: undefined, keys: [next.jwk] });
-  await sleep(2000);
-  child.stdin.end(`9.98 ${key.token()} ${next.token()}\n`);
+  await sleep(3100);
+  child.stdin.end(`9.95 ${key.token()} ${next.token()}\n`);
   child.kill('SIGCONT');
-  expect((await ended).output).toBe('0: ok\n9.98: ok\n9.98: unknown_key ok\n');
+  expect((await ended).output).toBe('0: ok\n9.95: ok\n9.95: unknown_key ok\n');
 });
 
 it('loads jwks-rsa only when it has keys to read', async () => {
