@@ -1,7 +1,7 @@
-import { type Fields, isFields, isList, isString } from './values';
+import { type Fields, isFields, isFunction, isList, isString, text } from './values';
 
 const isFetchHeaders = (headers: Fields): headers is Fields & Pick<Headers, 'get'> =>
-  typeof headers.get === 'function';
+  isFunction(headers.get);
 
 /**
  * Reads a header, named in lower case, from a Node request, a Fetch `Request`, or the made-up
@@ -18,5 +18,5 @@ export function header({ headers }: Fields, name: string): string | undefined {
     value = spelling && headers[spelling];
   }
   if (isList(value)) return value.filter(isString).join(name === 'cookie' ? '; ' : ', ');
-  return isString(value) ? value : undefined;
+  return text(value);
 }

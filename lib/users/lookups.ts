@@ -5,6 +5,7 @@ import {
   TRIES_ACROSS_PAUSES,
   wasPaused,
 } from '../support/stopwatch';
+import { isThenable } from '../support/values';
 import { AdminApi, type Failure } from './api';
 import type { UsersConfig } from './options';
 import { covers, merge, type Seen } from './seen';
@@ -47,14 +48,17 @@ export class Lookups {
   async get(userId: string, token: Seen): Promise<Lookup> {
     for (let tries = 0; tries < TRIES_ACROSS_PAUSES; tries++) {
       const entry = await this.store.read(userId);
-      const result = await (this.ifServing(entry.lookup, token, 0) ??
+      const answer =
+        this.ifServing(entry.lookup, token, 0) ??
         this.join(userId, token, entry) ??
         this.api.backingOff(userId) ??
-        this.start(userId, token, entry));
+        this.start(userId, token, entry);
+      const result = await answer;
       if (!result) continue;
       if ('profile' in result) return result;
-      // Read again, because the old lookup may have been forgotten or replaced during the wait.
-      const { lookup } = entry.lookup ? await this.store.read(userId) : entry;
+      // After a wait, the old lookup may have been forgotten or replaced.
+      const mayHaveChanged = entry.lookup && isThenable(answer);
+      const { lookup } = mayHaveChanged ? await this.store.read(userId) : entry;
       const stale = this.ifServing(lookup, token, this.config.maxStale);
       if (stale) return stale;
       throw new DynamicApiError(result.message);
@@ -63,9 +67,10 @@ export class Lookups {
   }
 
   async forget(userId: string): Promise<void> {
-    for (const flight of this.flightsOf(userId)) flight.isObsolete = true;
+    const flights = this.flightsOf(userId);
+    for (const flight of flights) flight.isObsolete = true;
     // A write that has begun must not land after the drop.
-    const writes = this.flightsOf(userId).flatMap((flight) => flight.saved ?? []);
+    const writes = flights.flatMap((flight) => flight.saved ?? []);
     if (writes.length > 0) await Promise.all(writes);
     await this.store.drop(userId);
   }

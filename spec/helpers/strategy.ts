@@ -59,6 +59,10 @@ export function freezeClock() {
   vi.useFakeTimers({ toFake: ['Date', 'performance'], now: new Date('2030-01-01T00:00:00Z') });
 }
 
+/** Stops timeouts as well as the clocks. I/O and `nextTurn` stay real. */
+export const freezeTimeouts = () =>
+  void vi.useFakeTimers({ toFake: ['Date', 'performance', 'setTimeout', 'clearTimeout'] });
+
 export const advance = (milliseconds) => vi.advanceTimersByTime(milliseconds);
 
 /** Collects process warnings, in place of printing them. */

@@ -63,5 +63,5 @@ export async function startFleet(script, options) {
   const env = { NODE_ENV: 'test', REDIS_URL: redisUrl, OPTIONS: JSON.stringify(options) };
   const processes = [0, 1].map(() => startScript(script, env));
   const urlOf = async ({ printed }) => (await printed(/Listening on (\S+)\n/))[1];
-  return { redis, port, redisUrl, processes, apps: await Promise.all(processes.map(urlOf)) };
+  return { redis, port, redisUrl, apps: await Promise.all(processes.map(urlOf)) };
 }

@@ -1,5 +1,5 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, freezeClock, nextTurn } from '../helpers/strategy';
+import { advance, freezeClock, freezeTimeouts, nextTurn } from '../helpers/strategy';
 import { issued, withApi } from '../helpers/users';
 
 const UNAVAILABLE = 'user_unavailable';
@@ -105,7 +105,7 @@ describe('a burst of new users', () => {
     [4500, 21, 'it timed out after 5000 ms'],
     [4501, 20, 'it timed out behind other lookups (20 run at once)'],
   ])('has one timeout, of which %i ms may go in waiting', async (waited, lookups, reason) => {
-    vi.useFakeTimers({ toFake: ['Date', 'performance', 'setTimeout', 'clearTimeout'] });
+    freezeTimeouts();
     const { api, load, onError } = withApi();
     const release = api.hold();
     const loads = Promise.all(crowd(21).map(load));
@@ -119,7 +119,7 @@ describe('a burst of new users', () => {
   });
 
   it('settles within the timeout while the API is silent', async () => {
-    vi.useFakeTimers({ toFake: ['Date', 'performance', 'setTimeout', 'clearTimeout'] });
+    freezeTimeouts();
     const { api, load } = withApi();
     api.hold();
     const loads = Promise.all(crowd(500).map(load));

@@ -1,7 +1,7 @@
 import Keyv from 'keyv';
 import { DynamicApiError } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, errorOf, freezeClock, nextTurn } from '../helpers/strategy';
+import { advance, errorOf, freezeClock, freezeTimeouts, nextTurn } from '../helpers/strategy';
 import { ENV } from '../helpers/tokens';
 import { fakeApi, issued, mapStore, wallet, withApi } from '../helpers/users';
 
@@ -148,7 +148,7 @@ describe("another process's", () => {
 
 describe('a write that is under way', () => {
   function slowWrites() {
-    vi.useFakeTimers({ toFake: ['Date', 'performance', 'setTimeout', 'clearTimeout'] });
+    freezeTimeouts();
     const { store, a } = fleet();
     const set = store.set.getMockImplementation();
     let land;
@@ -177,9 +177,7 @@ describe.each([
   ['rejects', () => Promise.reject(new Error('down')), 0, /"down"/],
   ['is silent', never, 500, /"no answer in 500 ms"/],
 ])('a store that %s', (_, fault, wait, reason) => {
-  beforeEach(() =>
-    vi.useFakeTimers({ toFake: ['Date', 'performance', 'setTimeout', 'clearTimeout'] }),
-  );
+  beforeEach(() => freezeTimeouts());
   const after = async (promise) => {
     await nextTurn();
     await vi.advanceTimersByTimeAsync(wait);
@@ -221,11 +219,10 @@ it('takes false from set for a failure, as a Keyv means it', async () => {
 });
 
 it.each([
-  ['fails', () => Promise.reject(new Error())],
-  ['keeps nothing', () => undefined],
-])('shares a lookup under way while the store %s', async (_, get) => {
-  const store = mapStore();
-  if (_ !== 'fails') store.get = get;
+  ['fails', mapStore, () => Promise.reject(new Error())],
+  ['keeps nothing', () => ({ ...mapStore(), get: () => undefined }), () => undefined],
+])('shares a lookup under way while the store %s', async (_, createStore, get) => {
+  const store = createStore();
   const { api, load, begin } = withApi({ store });
   const finish = await begin();
   store.get = get;
@@ -248,4 +245,14 @@ it("does not write over another process's forget, whatever entry was there befor
   await b.users.forget('user-1');
   await finish();
   expect(set).not.toHaveBeenCalled();
+});
+
+it('reads the store once for a request that is served during a back-off', async () => {
+  const { api, store, a } = fleet();
+  await a.load();
+  api.failWith = { status: 500 };
+  advance(5 * 60_000);
+  await a.load();
+  store.get.mockClear();
+  expect([await a.load(), store.get.mock.calls.length]).toEqual(['old', 1]);
 });
