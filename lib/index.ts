@@ -11,7 +11,7 @@ export type {
   DynamicStrategyOptionsWithRequest,
 } from './options/types';
 export { DynamicStrategy, DynamicStrategy as Strategy } from './strategy';
-export { type DynamicUser, userFromClaims } from './verify-callback/user';
+export { type DynamicUser, userFromClaims } from './identity/user';
 export { DynamicUsers } from './users';
 
 declare module 'passport' {

@@ -15,7 +15,7 @@ import type {
 import { SecretProvider } from './secret-provider';
 import { isFields } from './support/values';
 import { createVerifyCallback } from './verify-callback';
-import type { DynamicUser } from './verify-callback/user';
+import type { DynamicUser } from './identity/user';
 import { JwtStrategy } from './wiring/base-strategy';
 import { PassportReply } from './wiring/passport-reply';
 import { type Parts, run, runToUser } from './wiring/run';

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import { copyJson } from '../support/copy-json';
-import { Lru } from '../support/lru';
 import type { Signer } from '../support/rsa';
 import type { Fields } from '../support/values';
 import { decodePayload } from './decode';
@@ -14,11 +14,16 @@ export const digestOf = (token: string): string => hash('sha256', token, 'binary
 
 /** Says who signed the token with a given SHA-256, and its claims. It holds no token or signature. */
 export class TokenCache {
-  private readonly signers: Lru<Signer>;
-  private readonly claims = new Lru<Fields>(MAX_CLAIM_BYTES);
+  private readonly signers: LRUCache<string, Signer>;
+  private readonly claims = new LRUCache<string, Fields>({ maxSize: MAX_CLAIM_BYTES });
 
   constructor(size: number) {
-    this.signers = new Lru(size, (digest) => this.claims.delete(digest));
+    this.signers = new LRUCache({
+      // With `max`, room for every entry would be set aside at once.
+      maxSize: size,
+      sizeCalculation: () => 1,
+      dispose: (_, digest) => this.claims.delete(digest),
+    });
   }
 
   remember(digest: string, signer: Signer): void {
@@ -36,7 +41,7 @@ export class TokenCache {
       claims = decodePayload(token);
       const size = heapSize(claims);
       if (size === Infinity) return claims;
-      this.claims.set(digest, claims, size);
+      this.claims.set(digest, claims, { size });
     }
     return copyJson(claims);
   }

@@ -1,7 +1,8 @@
+import { LRUCache } from 'lru-cache';
 import { DynamicApiError } from '../errors';
 import { backOff, describeFailure, FetchFailure } from '../http/failure';
 import { getJson } from '../http/get-json';
-import { Lru } from '../support/lru';
+
 import { debug } from '../support/report';
 import { startStopwatch, type Stopwatch, wasPaused } from '../support/stopwatch';
 import type { UsersConfig } from './options';
@@ -31,7 +32,7 @@ const ifRecent = (failure: Failure | undefined) =>
 /** Asks the admin API for one user at a time, and leaves it alone after a failure. */
 export class AdminApi {
   private readonly inSlot = createSlots(MAX_CONNECTIONS);
-  private readonly userFailures = new Lru<Failure>(MAX_USERS);
+  private readonly userFailures = new LRUCache<string, Failure>({ max: MAX_USERS });
   /** A rate limit or a refused API token, which every lookup would meet. */
   private commonFailure: Failure | undefined;
 

@@ -3,12 +3,7 @@ import { badOption, mustBe } from '../options/read';
 import { copyJson } from '../support/copy-json';
 import { isFields, isString, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
-import {
-  type DynamicUser,
-  type DynamicWallet,
-  userFromClaims,
-  walletsOf,
-} from '../verify-callback/user';
+import { type DynamicUser, type DynamicWallet, userFromClaims, walletsOf } from '../identity/user';
 import { Lookups } from './lookups';
 import { type DynamicUsersOptions, readUsersConfig } from './options';
 import type { Profile } from './profile';

@@ -1,4 +1,5 @@
-import { Lru } from '../support/lru';
+import { LRUCache } from 'lru-cache';
+
 import type { Stopwatch } from '../support/stopwatch';
 import type { Profile } from './profile';
 import type { Seen } from './seen';
@@ -36,7 +37,7 @@ export interface LookupStore {
 
 /** No other process can drop an entry, so these need no generation. */
 export function memoryStore(): LookupStore {
-  const lookups = new Lru<Lookup>(MAX_USERS);
+  const lookups = new LRUCache<string, Lookup>({ max: MAX_USERS });
   return {
     atHand: (userId) => lookups.get(userId),
     read: (userId) => Promise.resolve({ lookup: lookups.get(userId) }),

@@ -4,7 +4,7 @@ import type { Verify } from '../options/verify';
 import { warnOnce } from '../support/report';
 import { isFields, isString, isThenable } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
-import { userFromClaims } from './user';
+import { userFromClaims } from '../identity/user';
 
 /** Milliseconds that a `verify` which gave back a value has to call `done`, before a warning. */
 const PATIENCE = 2000;
