@@ -21,7 +21,7 @@ class MirrorFirst extends BaseSequencer {
 // Mutants must die by the specs of their own parts, not by the slower ones around them.
 export default mergeConfig(base, {
   test: {
-    exclude: ['spec/{built,e2e,examples,property}/**'],
+    exclude: ['spec/{built,e2e,examples,property,simulation}/**'],
     testTimeout: 4000,
     sequence: { sequencer: MirrorFirst },
   },

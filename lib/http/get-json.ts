@@ -12,24 +12,22 @@ export interface HttpSettings {
 export interface Get extends HttpSettings {
   readonly uri: string;
   readonly headers?: Record<string, string>;
-  /** Milliseconds of `timeout` that are already spent. */
-  readonly waited?: number;
-  /** A status besides 2xx whose body the caller wants. */
-  readonly alsoRead?: number;
+  /** Default: 1. */
+  readonly maxMebibytes?: number;
+  /** Says by its body whether a 404 is an answer. If so, the result is `undefined`. */
+  readonly isMissing?: (body: string) => boolean;
 }
 
 /** What is sure to be there in any library's response, or a test's mock of one. */
 type Reply = Pick<Response, 'ok'> & Partial<Response>;
 
-const MAX_BYTES = 1024 * 1024;
-
 /** One GET: no cache, no redirect, a bounded size, and one deadline from connect to last byte. */
-export async function getJson(get: Get): Promise<{ ok: boolean; json: unknown }> {
+export async function getJson(get: Get): Promise<unknown> {
   const connection = new AbortController();
   try {
     // The signal alone would not do, because an app's own fetch may ignore it.
     const late = () => new Timeout(`it timed out after ${get.timeout} ms`);
-    return await within(get.timeout - (get.waited ?? 0), send(get, connection.signal), late);
+    return await within(get.timeout, send(get, connection.signal), late);
   } finally {
     connection.abort();
   }
@@ -48,23 +46,25 @@ async function send({ fetch = globalThis.fetch, ...get }: Get, signal: AbortSign
   if (reply.redirected) throw new FetchFailure('it answered with a redirect');
 
   const { ok, status = 500 } = reply;
-  const failure = () => statusFailure(status, reply.headers?.get('retry-after') ?? '');
-  if (!ok && status !== get.alsoRead) throw failure();
-  const json = parseJson(await readText(reply, signal));
-  if (json === undefined) throw ok ? new FetchFailure('its reply is not JSON') : failure();
-  return { ok, json };
+  const body = () => readText(reply, get.maxMebibytes ?? 1, signal);
+  if (status === 404 && get.isMissing?.(await body())) return undefined;
+  if (!ok) throw statusFailure(status, reply.headers?.get('retry-after') ?? '');
+  const json = parseJson(await body());
+  if (json === undefined) throw new FetchFailure('its reply is not JSON');
+  return json;
 }
 
 const isReply = (value: unknown): value is Reply =>
   isFields(value) && typeof value.ok === 'boolean';
 
-async function readText(reply: Reply, signal: AbortSignal): Promise<string> {
+async function readText(reply: Reply, mebibytes: number, signal: AbortSignal): Promise<string> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of await bodyOf(reply)) {
     signal.throwIfAborted();
     size += chunk.length;
-    if (size > MAX_BYTES) throw new FetchFailure('its reply is larger than 1 MiB');
+    if (size > mebibytes * 2 ** 20)
+      throw new FetchFailure(`its reply is larger than ${mebibytes} MiB`);
     chunks.push(Buffer.from(chunk));
   }
   return new TextDecoder().decode(Buffer.concat(chunks));

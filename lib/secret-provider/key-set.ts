@@ -10,7 +10,7 @@ export type KeySet = ReadonlyMap<string | undefined, Signer>;
 
 /** Fetches the whole set, and rejects unless it has a usable key. */
 export async function fetchKeySet(endpoint: Get, previous?: KeySet): Promise<KeySet> {
-  const signers = await readSigners((await getJson(endpoint)).json);
+  const signers = await readSigners(await getJson(endpoint));
   const [first] = signers;
   if (!first) throw new FetchFailure('its reply has no usable key (RS256, 2048 bits or more)');
 

@@ -12,7 +12,8 @@ export function createApi(environmentId: string, sessionId: string, defaults: Fi
   const prefix = `/api/v0/environments/${environmentId}/users/`;
   const createdAt = new Date().toISOString();
   const users = new Map<unknown, Fields | null>();
-  const revokedAt = new Map<string, string | null>([[sessionId, null]]);
+  const sessionsOf = new Map<unknown, Set<string>>();
+  const revokedAt = new Map<string, string>();
 
   function answer(path: string, authorization: unknown): [status: number, json: object] {
     if (authorization !== `Bearer ${apiToken}`) return [401, { error: 'Unauthorized' }];
@@ -21,7 +22,12 @@ export function createApi(environmentId: string, sessionId: string, defaults: Fi
     const fields = users.get(id);
     if (fields === null) return [404, { error: 'Not Found' }];
     const device = { createdAt, ipAddress: '127.0.0.1', userAgent: 'test' };
-    const sessions = [...revokedAt].map(([sid, at]) => ({ id: sid, ...device, revokedAt: at }));
+    const sids = new Set([sessionId, ...(sessionsOf.get(id) ?? []), ...revokedAt.keys()]);
+    const sessions = [...sids].map((sid) => ({
+      id: sid,
+      ...device,
+      revokedAt: revokedAt.get(sid) ?? null,
+    }));
     const user = { id, projectEnvironmentId: environmentId, sessions, ...defaults, ...fields };
     return [200, { user }];
   }
@@ -30,6 +36,11 @@ export function createApi(environmentId: string, sessionId: string, defaults: Fi
     checkId(id, "setUser's id");
     if (fields !== null && !isFields(fields)) throw mustBe('fields', 'an object or null', fields);
     users.set(id, fields && { ...users.get(id), ...structuredClone(fields) });
+  }
+
+  function addSession({ sub, sid }: Fields): void {
+    if (!isString(sid) || sid === sessionId) return;
+    sessionsOf.set(sub, (sessionsOf.get(sub) ?? new Set<string>()).add(sid));
   }
 
   function revokeSession(sid: unknown): void {
@@ -45,5 +56,5 @@ export function createApi(environmentId: string, sessionId: string, defaults: Fi
     return { credentials, hash: hash.slice(0, 32) };
   }
 
-  return { apiToken, answer, setUser, revokeSession, changedCredentials };
+  return { apiToken, answer, setUser, addSession, revokeSession, changedCredentials };
 }

@@ -85,6 +85,7 @@ export function createTestIssuer(options: { environmentId?: string | undefined }
     const changed = api.changedCredentials(claims.sub ?? base.sub);
     if (changed) base.verifiedCredentialsHashes = { blockchain: changed.hash };
     if (changed && kind === 'id') base.verified_credentials = changed.credentials;
+    api.addSession({ ...base, ...claims });
     const header = { alg: 'RS256', typ: 'JWT', kid: key.kid };
     const signed = `${encode(header)}.${encode({ ...base, ...claims })}`;
     return `${signed}.${sign('sha256', Buffer.from(signed), key.privateKey).toString('base64url')}`;

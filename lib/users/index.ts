@@ -1,16 +1,16 @@
-import { verdict } from '../errors';
 import { badOption, mustBe } from '../options/read';
-import { copyJson } from '../support/copy-json';
 import { isFields, isString, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
 import { type DynamicUser, type DynamicWallet, userFromClaims, walletsOf } from '../identity/user';
-import { Lookups } from './lookups';
+import { Chooser } from './chooser';
+import { Keeper } from './keeper';
 import { type DynamicUsersOptions, readUsersConfig } from './options';
-import type { Profile } from './profile';
-import { seenIn } from './seen';
+import { Pacer } from './pacer';
+import { parseProfile, type Profile } from './profile';
+import { tokenOf } from './seen';
 
 /** A user whose credentials have been looked up. */
-export interface LoadedUser extends DynamicUser {
+export interface DynamicLoadedUser extends DynamicUser {
   verifiedCredentials: Record<string, unknown>[];
   wallets: DynamicWallet[];
 }
@@ -26,13 +26,15 @@ export interface LoadedUser extends DynamicUser {
 export class DynamicUsers {
   // These are #private so that nothing which prints the instance can reach the API token.
   readonly #environmentId: string;
-  readonly #lookups: Lookups;
+  readonly #keeper: Keeper;
+  readonly #chooser: Chooser;
 
   /** @throws TypeError for a bad or unknown option. */
   constructor(options: DynamicUsersOptions) {
     const config = readUsersConfig(options);
     this.#environmentId = config.environmentId;
-    this.#lookups = new Lookups(config);
+    this.#keeper = new Keeper(config);
+    this.#chooser = new Chooser(config, this.#keeper, new Pacer(config));
   }
 
   /**
@@ -42,11 +44,9 @@ export class DynamicUsers {
    * @example
    * const { wallets } = await users.load(req.user.claims);
    */
-  readonly load = async (claims: DynamicClaims): Promise<LoadedUser> => {
+  readonly load = async (claims: DynamicClaims): Promise<DynamicLoadedUser> => {
     checkClaims(claims, this.#environmentId);
-    const seen = seenIn(claims);
-    const lookups = this.#lookups;
-    const { profile } = lookups.atHand(claims.sub, seen) ?? (await lookups.get(claims.sub, seen));
+    const profile = parseProfile(await this.#chooser.profileFor(tokenOf(claims)));
     return withProfile(userFromClaims(claims), profile);
   };
 
@@ -58,7 +58,7 @@ export class DynamicUsers {
    */
   readonly forget = async (userId: string): Promise<void> => {
     checkUserId(userId, "forget's userId");
-    await this.#lookups.forget(userId);
+    await this.#keeper.forget(userId);
   };
 }
 
@@ -83,12 +83,8 @@ function checkUserId(id: unknown, name: string): void {
   throw mustBe(name, "a user's id at Dynamic", id);
 }
 
-function withProfile(user: DynamicUser, profile: Profile | null): LoadedUser {
-  if (!profile) throw verdict('Dynamic has no such user: the account may have been deleted.');
-  if (profile.revokedSessions.some((id) => id === user.sessionId)) {
-    throw verdict("The token's session has been revoked, as by signing out. Sign in again.");
-  }
-  const verifiedCredentials = copyJson(profile.verifiedCredentials);
+function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {
+  const { verifiedCredentials } = profile;
   return {
     ...user,
     email: profile.email,
@@ -96,7 +92,8 @@ function withProfile(user: DynamicUser, profile: Profile | null): LoadedUser {
     alias: profile.alias,
     givenName: profile.firstName,
     familyName: profile.lastName,
-    lists: profile.lists?.slice(),
+    // Dynamic may not send them here at all.
+    lists: profile.lists ?? user.lists,
     verifiedCredentials,
     wallets: walletsOf(verifiedCredentials),
   };

@@ -3,10 +3,11 @@ import type { HttpSettings } from '../http/get-json';
 import * as address from '../options/addresses';
 import * as read from '../options/read';
 import type { Fetch } from '../options/types';
+import { debug } from '../support/report';
 import { isFields, isFunction, isString, isUnset } from '../support/values';
 
 /** As a Keyv has them. Each may give a promise. */
-export interface KeyValueStore {
+export interface DynamicStore {
   get(key: string): unknown;
   set(key: string, value: string, ttlMs: number): unknown;
   delete(key: string): unknown;
@@ -30,8 +31,8 @@ export interface DynamicUsersOptions {
   fetch?: Fetch | undefined;
   /** Told of each failed lookup, and each failure of the store. */
   onError?: ((error: DynamicApiError) => unknown) | undefined;
-  /** Shares lookups between processes. Default: 10,000 users in memory. */
-  store?: KeyValueStore | undefined;
+  /** Shares lookups between processes. Each also remembers what it has seen. */
+  store?: DynamicStore | undefined;
 }
 
 export interface UsersConfig extends HttpSettings {
@@ -40,9 +41,12 @@ export interface UsersConfig extends HttpSettings {
   readonly apiBaseUrl: string;
   readonly cacheMaxAge: number;
   readonly maxStale: number;
-  readonly onError?: (error: DynamicApiError) => void;
-  readonly store?: KeyValueStore;
+  /** Tells the debug log and `onError`. */
+  readonly report: (error: DynamicApiError) => void;
+  readonly store?: DynamicStore;
 }
+
+export const DEFAULT_AGES = { cacheMaxAge: 5 * 60_000, maxStale: 3_600_000 };
 
 const apiToken: read.Reader<string> = (value, name) => {
   const token = isString(value) ? read.unwrap(read.unwrap(value).replace(/^bearer\b/i, '')) : '';
@@ -57,10 +61,10 @@ const apiBaseUrl: read.Reader<string> = (value, name) => {
   return url.replace(/\/+$/, '');
 };
 
-const store: read.Reader<KeyValueStore> = (value, name) => {
+const store: read.Reader<DynamicStore> = (value, name) => {
   if (isFields(value) && ['get', 'set', 'delete'].every((method) => isFunction(value[method]))) {
     // Nothing more can be known of the methods before they are called.
-    return value as unknown as KeyValueStore;
+    return value as unknown as DynamicStore;
   }
   // The value is not shown, as a connection string may hold a password.
   throw read.badOption(name, 'must be an object with get, set and delete methods, such as a Keyv');
@@ -87,13 +91,16 @@ export function readUsersConfig(options: unknown): UsersConfig {
   }
   return {
     apiBaseUrl: address.DYNAMIC_API,
-    cacheMaxAge: 5 * 60_000,
-    maxStale: 3_600_000,
+    ...DEFAULT_AGES,
     timeout: 5_000,
     fetch: undefined,
     fetchOption: 'fetch',
     ...given,
     environmentId,
     apiToken: apiToken(given.apiToken, 'apiToken'),
+    report(error) {
+      debug('%s', error.message);
+      given.onError?.(error);
+    },
   };
 }

@@ -1,4 +1,5 @@
-import { type Fields, isFields, isTime } from '../support/values';
+import { isFields, isString, isTime } from '../support/values';
+import type { DynamicClaims } from '../token/claims';
 
 /**
  * The tokens that had been seen when a lookup began, and so were issued before it. Linking or
@@ -11,20 +12,34 @@ export interface Seen {
   readonly hashes: readonly string[];
 }
 
+/** What a lookup needs of a token's claims. */
+export interface Token {
+  readonly userId: string;
+  readonly sessions: readonly string[];
+  readonly seen: Seen;
+}
+
 /** More than a user has devices. */
 const MAX_HASHES = 32;
 
-export function seenIn({ iat, verifiedCredentialsHashes: hashes }: Fields): Seen {
+export function tokenOf(claims: DynamicClaims): Token {
+  const { iat, verifiedCredentialsHashes: hashes } = claims;
   return {
-    newest: isTime(iat) ? iat : 0,
-    hashes: isFields(hashes) ? [JSON.stringify(Object.entries(hashes).sort())] : [],
+    userId: claims.sub,
+    // A refresh may give a session a new sid, and then the token names the first one too.
+    sessions: [claims.sid, claims.originalSid].filter(isString),
+    seen: {
+      newest: isTime(iat) ? iat : 0,
+      hashes: isFields(hashes) ? [JSON.stringify(Object.entries(hashes).sort())] : [],
+    },
   };
 }
 
 export const covers = (seen: Seen, token: Seen): boolean =>
   token.newest <= seen.newest && token.hashes.every((hash) => seen.hashes.includes(hash));
 
-export const merge = (later: Seen, earlier: Seen = later): Seen => ({
-  newest: Math.max(later.newest, earlier.newest),
-  hashes: [...new Set([...later.hashes, ...earlier.hashes])].slice(0, MAX_HASHES),
+/** Takes the latest first. */
+export const together = (...all: (Seen | undefined)[]): Seen => ({
+  newest: Math.max(...all.map((seen) => seen?.newest ?? 0)),
+  hashes: [...new Set(all.flatMap((seen) => seen?.hashes ?? []))].slice(0, MAX_HASHES),
 });

@@ -4,8 +4,8 @@ export function createSlots(size: number) {
   let free = size;
 
   return async <T>(work: () => Promise<T>): Promise<T> => {
-    if (free > 0) free--;
-    else await new Promise<void>((resolve) => waiting.add(resolve));
+    // Even with a free slot, what else is ready to run goes first.
+    await (free > 0 ? free-- : new Promise<void>((resolve) => waiting.add(resolve)));
     try {
       return await work();
     } finally {

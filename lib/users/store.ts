@@ -1,54 +1,115 @@
-import { LRUCache } from 'lru-cache';
+import { types } from 'node:util';
+import { DynamicApiError } from '../errors';
+import { MAX_TIMER, within } from '../http/deadline';
+import { rootCause } from '../http/failure';
+import { startStopwatch } from '../support/stopwatch';
+import { isFields, isString, isTime, parseJson, text, texts } from '../support/values';
+import { type Entry, FIRST_GENERATION, NOTHING } from './entry';
+import { DEFAULT_AGES, type DynamicStore, type UsersConfig } from './options';
+import { parseProfile, toProfile } from './profile';
 
-import type { Stopwatch } from '../support/stopwatch';
-import type { Profile } from './profile';
-import type { Seen } from './seen';
+/** An entry of any other format is a miss. Fields that were added to this one are optional. */
+const FORMAT = 1;
+const DEADLINE = 500;
+/** How far another machine's clock may be ahead. An entry from further ahead would never age. */
+export const MAX_CLOCK_SKEW = 5000;
 
-export const MAX_USERS = 10_000;
+/** The app's store, which other processes and other releases read and write too. */
+export class Store {
+  constructor(
+    private readonly store: DynamicStore,
+    private readonly config: UsersConfig,
+  ) {}
 
-/** What Dynamic said of a user. */
-export interface Lookup {
-  /** `null` if there is no such user. */
-  readonly profile: Profile | null;
-  readonly seen: Seen;
-  /** When it began, by the system clock, and how long ago that is. */
-  readonly at: number;
-  readonly age: Stopwatch;
+  /** `undefined` if the store fails. */
+  read(userId: string): Promise<Entry | undefined> {
+    const get = async () => decode(await this.store.get(this.keyOf(userId)));
+    return this.ask('get', get).catch(() => undefined);
+  }
+
+  /** A write that lands late, or after a `forget` here, may have undone one, and is taken back. */
+  async write(userId: string, entry: Entry, isWanted: () => boolean): Promise<boolean> {
+    let isWritten = true;
+    const set = async () => {
+      await this.set(userId, entry);
+      if (isWritten && isWanted()) return;
+      isWritten = false;
+      await this.delete(userId);
+    };
+    await this.ask('set', set).catch(() => (isWritten = false));
+    return isWritten;
+  }
+
+  /** Rejects if the store fails. One that is full can still delete. */
+  async replace(userId: string, entry: Entry): Promise<void> {
+    await this.delete(userId);
+    await this.ask('set', () => this.set(userId, entry));
+  }
+
+  reportLoss(): void {
+    const cure = 'Check that set takes milliseconds, and that get gives back what was set.';
+    this.config.report(new DynamicApiError(`The store lost an entry at once. ${cure}`));
+  }
+
+  private keyOf(userId: string): string {
+    return `passport-dynamic:${this.config.environmentId}:user:${userId}`;
+  }
+
+  private async set(userId: string, entry: Entry): Promise<void> {
+    const { cacheMaxAge, maxStale, timeout } = this.config;
+    const now = Date.now();
+    // Instances with other ages may share it, and a mark must outlast a lookup under way.
+    const life = Math.max(cacheMaxAge + maxStale, entry.until - now, timeout + 4 * DEADLINE);
+    // Redis wants a whole number, and some stores set a timer.
+    const ttl = Math.min(Math.ceil(life), MAX_TIMER);
+    const result = await this.store.set(this.keyOf(userId), encode(entry, now + ttl), ttl);
+    if (result === false) throw new Error('it gave false');
+  }
+
+  private delete(userId: string): Promise<unknown> {
+    return this.ask('delete', () => Promise.resolve(this.store.delete(this.keyOf(userId))));
+  }
+
+  private async ask<T>(method: string, call: () => Promise<T>): Promise<T> {
+    try {
+      return await within(DEADLINE, call(), () => new Error(`no answer in ${DEADLINE} ms`));
+    } catch (cause) {
+      const message = `store.${method} failed with ${rootCause(cause)}.`;
+      const error = new DynamicApiError(message, { cause });
+      this.config.report(error);
+      throw error;
+    }
+  }
 }
 
-export interface Entry {
-  readonly lookup?: Lookup | undefined;
-  /** Stays the same until the entry is dropped, and so shows a `forget` by another process. */
-  readonly generation?: string | undefined;
-  /** The store failed, so this request does not wait for it again. */
-  readonly isUnavailable?: boolean;
+function encode({ answer, order, generation = FIRST_GENERATION, revoked }: Entry, until: number) {
+  const head = { format: FORMAT, generation, order, until, at: answer?.at ?? Date.now() };
+  const body = answer?.profile
+    ? { profile: { ...parseProfile(answer.profile), revokedSessions: revoked } }
+    : { profile: answer?.profile, revokedSessions: revoked };
+  return JSON.stringify({ ...head, seen: answer?.seen, ...body });
 }
 
-/** Where lookups are kept. Only `drop` may reject. */
-export interface LookupStore {
-  /** The lookup, if it can be had without a wait. */
-  atHand(userId: string): Lookup | undefined;
-  read(userId: string): Promise<Entry>;
-  /** Before a lookup: makes sure that there is an entry, so that its loss can be noticed. */
-  reserve(userId: string, read: Entry): Promise<Entry>;
-  write(userId: string, lookup: Lookup, ttl: number, reserved: Entry): Promise<void>;
-  drop(userId: string): Promise<void>;
-}
+/** Some clients give bytes, and some parse JSON themselves. */
+function decode(stored: unknown): Entry {
+  const given = types.isUint8Array(stored) ? Buffer.from(stored).toString() : stored;
+  const fields = isString(given) ? parseJson(given) : given;
+  if (!isFields(fields) || fields.format !== FORMAT) return NOTHING;
+  const { at, seen, order, until } = fields;
+  const revoked = texts((isFields(fields.profile) ? fields.profile : fields).revokedSessions);
+  const blank = { ...NOTHING, generation: text(fields.generation), revoked: revoked ?? [] };
+  if (!isTime(at) || at > Date.now() + MAX_CLOCK_SKEW) return blank;
 
-/** No other process can drop an entry, so these need no generation. */
-export function memoryStore(): LookupStore {
-  const lookups = new LRUCache<string, Lookup>({ max: MAX_USERS });
-  return {
-    atHand: (userId) => lookups.get(userId),
-    read: (userId) => Promise.resolve({ lookup: lookups.get(userId) }),
-    reserve: (_, read) => Promise.resolve(read),
-    write(userId, lookup) {
-      lookups.set(userId, lookup);
-      return Promise.resolve();
-    },
-    drop(userId) {
-      lookups.delete(userId);
-      return Promise.resolve();
-    },
+  const entry = {
+    ...blank,
+    order: isTime(order) ? order : at,
+    until: isTime(until) ? until : at + DEFAULT_AGES.cacheMaxAge + DEFAULT_AGES.maxStale,
   };
+  const profile = fields.profile === null ? null : revoked && toProfile(fields.profile);
+  const hashes = isFields(seen) && texts(seen.hashes);
+  if (profile === undefined || !hashes || !isTime(seen.newest)) return entry;
+  const [ageNow, since] = [Date.now() - at, startStopwatch()];
+  const age = () => Math.max(ageNow + since(), 0);
+  const answer = { profile, seen: { newest: seen.newest, hashes }, at, age };
+  return { ...entry, answer, gone: profile === null ? entry.order : 0 };
 }

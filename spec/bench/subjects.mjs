@@ -32,7 +32,7 @@ const asStrategy = (check) => ({
 });
 
 export function createSubjects(
-  { environmentId, issuer, pem, jwks, credentials },
+  { environmentId, issuer, pem, jwks, credentials, sessions },
   cacheSize = 10_000,
 ) {
   const aws = JwtVerifier.create({ issuer, audience: null, scope: 'user:basic', jwksUri });
@@ -48,7 +48,9 @@ export function createSubjects(
     jwks: { fetch: async () => Response.json(jwks) },
   };
   const fetch = async (url) =>
-    Response.json({ user: { id: url.split('/').at(-1), verifiedCredentials: credentials } });
+    Response.json({
+      user: { id: url.split('/').at(-1), verifiedCredentials: credentials, sessions },
+    });
   const users = new DynamicUsers({ environmentId, apiToken: 'dyn_benchmark', fetch });
 
   return {

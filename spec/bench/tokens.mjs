@@ -46,6 +46,7 @@ export async function createSigner(modulusLength) {
       environmentId: access.environment_id,
       issuer: access.iss,
       credentials: id.verified_credentials,
+      sessions: [{ id: access.sid }],
       pem: pair.publicKey,
       jwks: { keys: [{ ...jwk, kid: access.kid, alg: 'RS256', use: 'sig' }] },
     },

@@ -4,7 +4,6 @@ export const MIB = 1024 * 1024;
 export const NOT_JSON = 'its reply is not JSON';
 const TIMEOUT = 500;
 const TIMED_OUT = `it timed out after ${TIMEOUT} ms`;
-const TOO_LARGE = 'its reply is larger than 1 MiB';
 const BROKEN = 'the connection failed with "';
 
 /** Short where the fault is to time out, and otherwise too long for a slow machine to reach. */
@@ -19,7 +18,8 @@ const keepWriting = (chunk, delay) => (res) => {
 };
 
 /** `[name, handler, reason]` for each way in which any endpoint can fail to give the reply `good`. */
-export function httpFaults(good) {
+export function httpFaults(good, mebibytes = 1) {
+  const [limit, tooLarge] = [mebibytes * MIB, `its reply is larger than ${mebibytes} MiB`];
   const status =
     (code, headers = {}) =>
     (res) =>
@@ -57,13 +57,13 @@ export function httpFaults(good) {
     ],
     ['bytes that are not HTTP', (res) => res.socket.end('SSH-2.0\r\n\r\n'), BROKEN],
     ['broken compression', status(200, { 'Content-Encoding': 'gzip' }), BROKEN],
-    ['one byte too many', body(good.padEnd(MIB + 1)), TOO_LARGE],
-    ['an endless body', keepWriting(' '.repeat(MIB / 2), 1), TOO_LARGE],
+    ['one byte too many', body(good.padEnd(limit + 1)), tooLarge],
+    ['an endless body', keepWriting(' '.repeat(MIB / 2), 1), tooLarge],
     [
       'a small body that inflates',
       (res) =>
-        res.writeHead(200, { 'Content-Encoding': 'gzip' }).end(gzipSync(good.padEnd(2 * MIB))),
-      TOO_LARGE,
+        res.writeHead(200, { 'Content-Encoding': 'gzip' }).end(gzipSync(good.padEnd(2 * limit))),
+      tooLarge,
     ],
   ];
 }

@@ -1,10 +1,12 @@
 // An admin API made without the package's own stand-in, so that a mistake they share cannot hide.
 import { DynamicUsers } from 'passport-dynamic';
 import { vi } from 'vitest';
-import { holdReplies, nextTurn } from './strategy';
+import { holdReplies, nextTurn, watchWarnings } from './strategy';
 import { claims, ENV } from './tokens';
 
 export const API_TOKEN = `dyn_${'Secret0'.repeat(8)}`;
+
+export const KEY = `passport-dynamic:${ENV}:user:user-1`;
 
 export const wallet = (address) => ({
   id: `id-${address}`,
@@ -19,6 +21,7 @@ export const apiUser = (id, changes = {}) => ({
   id,
   projectEnvironmentId: ENV,
   verifiedCredentials: [wallet('old')],
+  sessions: [{ id: 'session-1', revokedAt: null }],
   ...changes,
 });
 
@@ -72,6 +75,12 @@ export function fakeApi() {
 export const usersWith = (options) =>
   new DynamicUsers({ environmentId: ENV, apiToken: API_TOKEN, ...options });
 
+/** Two processes that share an API and a store. */
+export function fleet(store = mapStore(), options = {}) {
+  const api = fakeApi();
+  return { api, store, a: withApi({ store }, api), b: withApi({ store, ...options }, api) };
+}
+
 export function withApi(options = {}, api = fakeApi()) {
   const onError = vi.fn();
   const users = usersWith({ fetch: api.fetch, onError, ...options });
@@ -85,5 +94,5 @@ export function withApi(options = {}, api = fakeApi()) {
     api.gate = undefined;
     return () => release().then(() => result);
   }
-  return { api, users, onError, load, begin };
+  return { api, users, onError, load, begin, warnings: watchWarnings() };
 }

@@ -16,12 +16,13 @@ export async function runLookups() {
   const began = performance.now();
   const clock = () => performance.now() - began;
   const isDown = (at) => at >= OUTAGE[0] && at < OUTAGE[1];
-  const count = { requests: 0, lookups: 0, links: 0, refused: 0, acceptedInOutage: 0 };
+  const count = { requests: 0, lookups: 0, links: 0, refused: 0, excused: 0, acceptedInOutage: 0 };
+  const wronglyRefused = new Map();
   const faults = { wrongWallets: 0, oldWallets: 0, revokedAccepted: 0, goodRefused: 0 };
 
   function issue({ sub, links }, sid) {
     const token = key.token({ sub, sid, iat: now(), verifiedCredentialsHashes: { a: `${links}` } });
-    return { token, sid, links, issuedAt: clock() };
+    return { token, sid, links, firstUsedAt: undefined };
   }
   const users = Array.from({ length: USERS }, (_, i) => {
     const user = { sub: `${i}`, links: 0, revokedAt: Infinity, devices: [] };
@@ -32,7 +33,10 @@ export async function runLookups() {
   const apiBaseUrl = await startServer((req, res) => {
     if (isDown(clock())) return res.writeHead(500).end();
     const { sub, links, revokedAt } = users[req.url.split('/').at(-1)];
-    const sessions = [{ id: 'leaves', revokedAt: revokedAt <= clock() ? 'now' : null }];
+    const sessions = [
+      { id: 'stays' },
+      { id: 'leaves', revokedAt: revokedAt <= clock() ? 'now' : null },
+    ];
     const user = { id: sub, sessions, verifiedCredentials: [{ address: `${sub}/${links}` }] };
     count.lookups++;
     mostOpen = Math.max(mostOpen, ++open);
@@ -52,8 +56,10 @@ export async function runLookups() {
       user.devices[0] = issue(user, 'stays');
     }
     if (Math.random() < 0.001) user.revokedAt = Math.min(user.revokedAt, clock());
-    const { token, sid, links, issuedAt } = pick(user.devices);
+    const device = pick(user.devices);
+    const { token, sid, links } = device;
     const start = clock();
+    device.firstUsedAt ??= start;
     const headers = { cookie: `DYNAMIC_JWT_TOKEN=${token}` };
     const { status, body } = await ask(get(`${url}/wallets`, { agent, headers }));
 
@@ -72,8 +78,14 @@ export async function runLookups() {
       if (isOverdue && couldKnow) faults.revokedAccepted++;
     } else if (status === 401 && revokedFor >= 0) {
       count.refused++;
-    } else if (status !== 503 || !nearOutage(issuedAt)) {
+    } else if (status === 503 && nearOutage(start) && nearOutage(device.firstUsedAt)) {
+      // The app cannot know of a token until it is sent, however long ago it was issued.
+      count.excused++;
+    } else {
       faults.goodRefused++;
+      const [at, first] = [start, device.firstUsedAt].map((time) => Math.floor(time / 1000));
+      const what = `${status} in second ${at}, for a token first used in second ${first}`;
+      wronglyRefused.set(what, (wronglyRefused.get(what) ?? 0) + 1);
     }
   }
 
@@ -91,5 +103,5 @@ export async function runLookups() {
   // One for each user in each cacheMaxAge of uptime, and one for each new token.
   const uptime = DURATION - (OUTAGE[1] - OUTAGE[0]);
   const allowed = USERS * (Math.ceil(uptime / settings.cacheMaxAge) + 1) + count.links;
-  return { count, faults, heap, allowed, mostOpen };
+  return { count, faults, wronglyRefused, heap, allowed, mostOpen };
 }

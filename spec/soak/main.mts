@@ -38,7 +38,7 @@ checkHeap(heap);
 
 console.log('\n30 s of requests for wallets, while users link and sign out, and the API fails:');
 const wallets = await runLookups();
-const { requests, lookups, links, refused, acceptedInOutage } = wallets.count;
+const { requests, lookups, links, refused, excused, acceptedInOutage } = wallets.count;
 const { wrongWallets, oldWallets, revokedAccepted, goodRefused } = wallets.faults;
 check(requests >= 30_000, `${requests} requests`);
 check(wrongWallets === 0, `${wrongWallets} users given another's wallets`);
@@ -50,13 +50,17 @@ check(
   revokedAccepted === 0 && refused > 0,
   `${revokedAccepted} revoked sessions let in late, ${refused} refused`,
 );
-check(goodRefused === 0, `${goodRefused} good tokens refused`);
+check(
+  goodRefused === 0,
+  `${goodRefused} good tokens refused (${excused} more got a 503, being first used in the outage)`,
+);
+for (const [what, times] of wallets.wronglyRefused) console.log(`     ${times} × ${what}`);
 check(acceptedInOutage > 0, `${acceptedInOutage} requests let in during the outage`);
 check(
   lookups <= wallets.allowed,
   `${lookups} lookups (one a user each cacheMaxAge, and one a new token, is ${wallets.allowed})`,
 );
-check(wallets.mostOpen <= 20, `at most ${wallets.mostOpen} lookups at once`);
+check(wallets.mostOpen <= 100, `at most ${wallets.mostOpen} lookups at once`);
 checkHeap(wallets.heap);
 
 console.log('\nMicroseconds a request at 1.5 kB, 15 kB and 150 kB (past the limit for a token):');

@@ -12,7 +12,10 @@ async function loadWithDebug() {
     (...args) =>
       lines.push(`${section}: ${util.format(...args)}`);
   vi.resetModules();
-  vi.doMock('node:util', () => ({ debuglog }));
+  vi.doMock('node:util', async (original) => ({
+    ...(await original()),
+    debuglog,
+  }));
   onTestFinished(() => {
     vi.doUnmock('node:util');
     vi.resetModules();
@@ -70,12 +73,12 @@ it('warns once of a hook that fails, and not of one that works', async () => {
 it('has a debug line for each lookup and failure of the store, without the API token', async () => {
   const { lines, DynamicUsers } = await loadWithDebug();
   const api = fakeApi();
-  const store = { get: () => undefined, set: () => true, delete: () => Promise.reject('down') };
+  const store = Object.assign(new Map(), { delete: () => Promise.reject('down') });
   const options = { environmentId: ENV, apiToken: API_TOKEN, apiBaseUrl: 'https://127.0.0.1' };
   const users = new DynamicUsers({ ...options, fetch: api.fetch, store });
   await users.load(claims());
   api.failWith = { status: 500 };
-  await errorOf(users.load(claims()));
+  await errorOf(users.load(claims({ sub: 'a' })));
   await errorOf(users.forget('a'));
   expect(lines).toEqual([
     'passport-dynamic: looked up a user at https://127.0.0.1',

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { inspect } from 'node:util';
 import { decodeJwt } from 'jose';
+import { LRUCache } from 'lru-cache';
 import { Strategy as JwtStrategy } from 'passport-jwt';
 import { beforeEach, expect, it, vi } from 'vitest';
 import { TokenCache } from '../../lib/token/cache';
@@ -30,9 +31,16 @@ it.each([
   expect(rsa.mock.calls.map(([token]) => token)).toEqual(checked);
 });
 
+/** Gives all that a strategy holds as text, with the contents of its caches, which are private. */
+function watchHeld(strategy) {
+  const { mock } = vi.spyOn(LRUCache.prototype, 'set');
+  const all = () => [strategy, ...mock.contexts.map((cache) => [...cache])];
+  return () => inspect(all(), { depth: null, showHidden: true, maxStringLength: null });
+}
+
 it('holds claims from the second sight on, and never a token, a signature or a forgery', async () => {
   const strategy = strategyWith();
-  const held = () => inspect(strategy, { depth: null, showHidden: true, maxStringLength: null });
+  const held = watchHeld(strategy);
   const token = key.token({ ...lasting, sub: 'genuine' });
   await strategy.verifyToken(token);
   expect(held()).not.toContain('genuine');
@@ -49,8 +57,11 @@ it('holds claims from the second sight on, and never a token, a signature or a f
 it('lets claims go with their signature', async () => {
   const strategy = strategyWith({ cacheSize: 1 });
   const token = key.token({ ...lasting, sub: 'genuine' });
-  for (const sent of [token, token, a]) await strategy.verifyToken(sent);
-  expect(inspect(strategy, { depth: null, showHidden: true })).not.toContain('genuine');
+  const held = watchHeld(strategy);
+  for (const sent of [token, token]) await strategy.verifyToken(sent);
+  expect(held()).toContain('genuine');
+  await strategy.verifyToken(a);
+  expect(held()).not.toContain('genuine');
 });
 
 it('takes claims that are too deep to copy, at every sight', async () => {

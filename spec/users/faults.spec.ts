@@ -13,7 +13,7 @@ const NO_CREDENTIALS = 'its reply has no verifiedCredentials.';
 const CHECK_TOKEN = 'Check that apiToken is of this environment, and may read users.';
 
 const FAULTS = [
-  ...httpFaults(GOOD),
+  ...httpFaults(GOOD, 8),
   ...[401, 403].map((status) => [
     `HTTP ${status} that repeats the API token`,
     (res, req) => res.writeHead(status).end(JSON.stringify({ error: req.headers.authorization })),
@@ -22,6 +22,11 @@ const FAULTS = [
   [
     'a 404 that is not JSON',
     (res) => res.writeHead(404).end('<html>Not found</html>'),
+    'it answered HTTP 404. The reply is not JSON, so check apiBaseUrl.',
+  ],
+  [
+    'a 404 that says something else',
+    (res) => res.writeHead(404).end('Not Found: no route'),
     'it answered HTTP 404. The reply is not JSON, so check apiBaseUrl.',
   ],
   ['null', body('null'), 'its reply has no user.'],

@@ -69,7 +69,7 @@ describe('the user', () => {
     });
   });
 
-  it('takes nothing of the profile from an ID token', async () => {
+  it('takes nothing of the profile from an ID token, but lists that the reply lacks', async () => {
     const { api, users } = withApi();
     api.changes = { verifiedCredentials: [], email: null };
     const sent = claims({ verified_credentials: [wallet('unlinked')], email: 'a', lists: ['a'] });
@@ -78,8 +78,14 @@ describe('the user', () => {
       wallets: [],
       verifiedCredentials: [],
       email: undefined,
-      lists: undefined,
+      lists: ['a'],
     });
+  });
+
+  it("has the reply's lists, even if they are none", async () => {
+    const { api, users } = withApi();
+    api.changes = { lists: [] };
+    expect((await users.load(claims({ lists: ['vip'] }))).lists).toEqual([]);
   });
 
   it('shares no object with another request', async () => {
@@ -109,6 +115,40 @@ describe('a session', () => {
     expect(await load()).toBe(outcome);
   });
 
+  it('is refused if the one that it was refreshed from is revoked', async () => {
+    const { api, load } = withApi();
+    api.revoke('s1');
+    expect(await load(claims({ sid: 's2', originalSid: 's1' }))).toBe('user_refused');
+    expect(await load(claims({ sid: 's2', originalSid: 's3' }))).toBe('old');
+  });
+
+  it('is found among 5,000', async () => {
+    const { api, load } = withApi();
+    const session = (_, i) => ({ id: `${i}`, userAgent: 'x'.repeat(300), revokedAt: i ? 1 : null });
+    api.changes = { sessions: Array.from({ length: 5000 }, session) };
+    const outcomes = [
+      await load(issued(1, 'a', { sid: '0' })),
+      await load(claims({ sid: '4999' })),
+    ];
+    expect(outcomes).toEqual(['old', 'user_refused']);
+  });
+
+  it.each([
+    [{ sid: 'unlisted' }, 1],
+    [{ sid: 'session-1' }, 0],
+    [{ sid: 'unlisted', originalSid: 'session-1' }, 0],
+    [{ sid: undefined }, 0],
+  ])('of %j is let in, with %i warnings that the reply lacks it', async (sent, count) => {
+    const { load, warnings } = withApi({ cacheMaxAge: 0 });
+    expect([await load(claims(sent)), await load(claims(sent))]).toEqual(['old', 'old']);
+    expect(warnings).toEqual(
+      Array(count).fill(
+        "passport-dynamic: Dynamic's reply did not list a token's session, so lookups may miss a " +
+          'sign-out. To hear of each one, take the webhook user.session.revoked.',
+      ),
+    );
+  });
+
   it('with no id is not the revoked one that has none', async () => {
     const { api, load } = withApi();
     api.revoke(undefined);
@@ -121,10 +161,16 @@ describe.each([
     (api) => api.revoke('session-1'),
     "The token's session has been revoked, as by signing out. Sign in again.",
   ],
-  [
+  ...[
     (api) => (api.failWith = { status: 404 }),
-    'Dynamic has no such user: the account may have been deleted.',
-  ],
+    (api) => (api.changes = { deletedAt: '2030-01-01', verifiedCredentials: undefined }),
+    ...[null, 'Not Found', ' not found\n'].map(
+      (body) => (api) => api.fetch.mockImplementation(() => new Response(body, { status: 404 })),
+    ),
+  ].map((arrange) => [
+    arrange,
+    'Dynamic has no such user: the account may have been deleted. If every user gets this, check apiBaseUrl.',
+  ]),
 ])('a refusal (%#)', (arrange, message) => {
   it('says which it is', async () => {
     const { api, users, onError } = withApi();

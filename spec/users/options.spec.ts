@@ -1,6 +1,6 @@
 import { DynamicUsers } from 'passport-dynamic';
 import { expect, it } from 'vitest';
-import { errorOf, nextTurn, watchWarnings } from '../helpers/strategy';
+import { errorOf, nextTurn } from '../helpers/strategy';
 import { claims, ENV } from '../helpers/tokens';
 import { API_TOKEN, usersWith, withApi } from '../helpers/users';
 
@@ -86,9 +86,8 @@ it.each([
   [undefined, 0],
   [() => Promise.reject(new Error()), 1],
 ])('needs no onError, and outlives one that fails (%#)', async (onError, warned) => {
-  const warnings = watchWarnings();
   const store = { get: () => JSON.parse('{'), set: method, delete: method };
-  const { api, load } = withApi({ onError, store });
+  const { api, load, warnings } = withApi({ onError, store });
   api.failWith = { status: 500 };
   expect(await load()).toBe('user_unavailable');
   await nextTurn();

@@ -1,21 +1,254 @@
-import { expect, it } from 'vitest';
-import { apiUser, issued, usersWith } from '../helpers/users';
+import Keyv from 'keyv';
+import { DynamicApiError } from 'passport-dynamic';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { advance, errorOf, freezeClock, freezeTimeouts, nextTurn } from '../helpers/strategy';
+import { fleet, issued, KEY, mapStore, wallet, withApi } from '../helpers/users';
 
-it(
-  'keeps 10,000 users in memory, and drops the one unused for longest',
-  { timeout: 30_000 },
-  async () => {
-    let lookups = 0;
-    const fetch = async (url) => ({
-      ok: ++lookups > 0,
-      json: async () => ({ user: apiUser(url.split('/').at(-1)) }),
+const never = () => new Promise(() => {});
+
+/** An entry of format 1, without its optional fields. */
+const entry = (changes = {}) => ({
+  format: 1,
+  generation: 'g',
+  at: Date.now(),
+  seen: { newest: 100, hashes: ['[["blockchain","a"]]'] },
+  profile: { verifiedCredentials: [wallet('stored')], revokedSessions: [] },
+  ...changes,
+});
+
+beforeEach(freezeClock);
+
+it.each([
+  ['a Keyv', () => new Keyv()],
+  ['a Map', () => new Map()],
+  [
+    'a store that gives bytes',
+    (map = new Map()) => ({
+      get: (key) => map.get(key),
+      set: (key, value) => map.set(key, Buffer.from(value)),
+      delete: (key) => map.delete(key),
+    }),
+  ],
+])('%s shares a lookup, and a forget', async (_, create) => {
+  const { api, a, b } = fleet(create());
+  expect([await a.load(), await b.load(), api.lookups()]).toEqual(['old', 'old', 1]);
+  api.link('new');
+  await b.users.forget('user-1');
+  expect([await a.load(), await b.load(), api.lookups()]).toEqual(['new', 'new', 2]);
+  expect(a.onError).not.toHaveBeenCalled();
+});
+
+it('holds JSON of the profile and the revoked sessions alone, and only those sessions after forget', async () => {
+  const { api, store, a } = fleet();
+  api.changes = {
+    phoneNumber: '555',
+    sessions: [
+      { id: 'live', ipAddress: '127.0.0.1', revokedAt: null },
+      { id: 'gone', ipAddress: '127.0.0.1', revokedAt: '2030-01-01' },
+    ],
+  };
+  await a.load();
+  expect([...store.entries.keys()]).toEqual([KEY]);
+  expect(JSON.parse(store.entries.get(KEY).value)).toEqual(
+    entry({
+      generation: 'first',
+      order: Date.now(),
+      until: Date.now() + 65 * 60_000,
+      profile: { verifiedCredentials: [wallet('old')], revokedSessions: ['gone'] },
+    }),
+  );
+  await a.users.forget('user-1');
+  expect(JSON.parse(store.entries.get(KEY).value)).toEqual({
+    format: 1,
+    generation: expect.stringMatching(/^[\da-f-]{36}$/),
+    order: expect.any(Number),
+    at: Date.now(),
+    until: Date.now() + 65 * 60_000,
+    revokedSessions: ['gone'],
+  });
+});
+
+it.each([
+  [{}, undefined, 65 * 60_000],
+  [{}, { status: 404 }, 65 * 60_000],
+  [{}, { status: 500 }, undefined],
+  [{ cacheMaxAge: 0, maxStale: 0 }, undefined, 7000],
+  [{ cacheMaxAge: 9000.5, maxStale: 0 }, undefined, 9001],
+  [{ maxStale: Number.MAX_VALUE }, undefined, 2 ** 31 - 1],
+])('with %j and the reply %j, an entry lives %s ms', async (options, failWith, ttl) => {
+  const store = mapStore();
+  const { api, load } = withApi({ store, ...options });
+  api.failWith = failWith;
+  await load();
+  expect(store.entries.get(KEY)?.ttl).toBe(ttl);
+});
+
+it.each([
+  ['this release', ({ a }) => a.load()],
+  ['c5a2723', ({ store }) => store.set(KEY, JSON.stringify(entry()), 65 * 60_000)],
+])('an instance that never remembers does not cut short an entry of %s', async (_, write) => {
+  const setup = fleet(mapStore(), { cacheMaxAge: 0, maxStale: 0 });
+  const { api, store, b } = setup;
+  await write(setup);
+  advance(60_000);
+  api.link('new');
+  expect([await b.load(), store.entries.get(KEY).ttl]).toEqual(['new', 64 * 60_000]);
+  api.link('newer');
+  advance(4 * 60_000);
+  expect(await withApi({ store }, api).load()).toBe('new');
+});
+
+it('tells onError of a store that keeps nothing, and goes on from memory', async () => {
+  const { api, load, onError } = withApi({ store: { ...mapStore(), get: () => undefined } });
+  expect(await load()).toBe('old');
+  expect(onError.mock.calls).toMatchObject([
+    [
+      {
+        message:
+          'The store lost an entry at once. Check that set takes milliseconds, and that get gives back what was set.',
+      },
+    ],
+  ]);
+  expect([await load(), api.lookups()]).toEqual(['old', 1]);
+});
+
+describe('an entry', () => {
+  async function loadFrom(stored, options = {}) {
+    const { load, onError } = withApi({ store: new Map([[KEY, stored]]), ...options });
+    const outcome = await load();
+    expect(onError).not.toHaveBeenCalled();
+    return outcome;
+  }
+
+  it('is read as text or parsed, and from a clock that is a little ahead', async () => {
+    const ahead = entry({ at: Date.now() + 5000 });
+    expect(await loadFrom(JSON.stringify(entry()))).toBe('stored');
+    expect(await loadFrom(ahead)).toBe('stored');
+    expect(await loadFrom(ahead, { cacheMaxAge: 0 })).toBe('old');
+  });
+
+  it.each([null, 5, '', '{', 'null', '[]', '{}'])('of %j is a miss', async (stored) => {
+    expect(await loadFrom(stored)).toBe('old');
+  });
+
+  it.each([
+    { format: 2 },
+    { at: '1893456000000' },
+    { at: 1893456005001 },
+    { seen: null },
+    { seen: { newest: '100', hashes: entry().seen.hashes } },
+    { seen: { newest: 100 } },
+    { profile: undefined },
+    { profile: { revokedSessions: [] } },
+    { profile: { verifiedCredentials: [] } },
+  ])('with %j is a miss', async (changes) => {
+    expect(await loadFrom(JSON.stringify(entry(changes)))).toBe('old');
+  });
+
+  it('from a clock that is ahead gives way to a lookup that came after it', async () => {
+    const { api, a } = fleet(new Map([[KEY, entry({ at: Date.now() + 4000 })]]));
+    expect([await a.load(issued(101)), await a.load(), api.lookups()]).toEqual(['old', 'old', 1]);
+  });
+});
+
+describe('a write that is under way', () => {
+  function slowWrites() {
+    freezeTimeouts();
+    const { store, a } = fleet();
+    const set = store.set.getMockImplementation();
+    let land;
+    const gate = new Promise((resolve) => (land = resolve));
+    store.set.mockImplementation(async (key, value, ttl) => {
+      if (value.includes('profile')) await gate;
+      return set(key, value, ttl);
     });
-    const users = usersWith({ fetch });
-    const load = (id) => users.load(issued(1, 'a', { sub: `${id}` }));
-    for (let id = 0; id <= 10_000; id++) await load(id);
-    await load(1);
-    expect(lookups).toBe(10_001);
-    await load(0);
-    expect(lookups).toBe(10_002);
-  },
-);
+    return { store, a, land, loaded: a.load() };
+  }
+
+  it.each([0, 500])('and lands after %i ms does not undo a forget', async (delay) => {
+    const { store, a, land, loaded } = slowWrites();
+    await nextTurn();
+    await vi.advanceTimersByTimeAsync(delay);
+    const forgotten = a.users.forget('user-1');
+    await nextTurn();
+    land();
+    await Promise.all([loaded, forgotten, nextTurn()]);
+    expect(store.entries.get(KEY)?.value ?? '').not.toContain('profile');
+  });
+});
+
+describe.each([
+  ['throws', () => JSON.parse('"down"').no(), 0, /"JSON\.parse.* is not a function"/],
+  ['rejects', () => Promise.reject(new Error('down')), 0, /"down"/],
+  ['is silent', never, 500, /"no answer in 500 ms"/],
+])('a store that %s', (_, fault, wait, reason) => {
+  beforeEach(() => freezeTimeouts());
+  const after = async (promise) => {
+    await nextTurn();
+    await vi.advanceTimersByTimeAsync(wait);
+    return promise;
+  };
+
+  it.each([
+    ['get', 0],
+    ['get', 1],
+    ['get', 2],
+    ['set', 0],
+  ])(
+    'in %s, after %i good calls, fails no request, and is told to onError',
+    async (method, good) => {
+      const store = mapStore();
+      const works = store[method].getMockImplementation();
+      let calls = 0;
+      store[method].mockImplementation((...args) => (calls++ === good ? fault() : works(...args)));
+      const { api, load, onError } = withApi({ store, timeout: 1000 });
+      expect([await after(load()), await load(), api.lookups()]).toEqual(['old', 'old', 1]);
+      expect(onError).toHaveBeenCalledExactlyOnceWith(expect.any(DynamicApiError));
+      const [[{ message, cause }]] = onError.mock.calls;
+      expect(message).toMatch(new RegExp(`^store.${method} failed with ${reason.source}\\.$`));
+      expect(cause).toBeInstanceOf(Error);
+    },
+  );
+
+  it.each(['delete', 'set'])('in %s makes forget reject', async (method) => {
+    const { users, onError } = withApi({ store: { ...mapStore(), [method]: fault } });
+    const error = await after(errorOf(users.forget('user-1')));
+    expect(error.message).toContain(`store.${method} failed`);
+    expect(onError).toHaveBeenCalledExactlyOnceWith(error);
+  });
+});
+
+it('takes false from set for a failure, as a Keyv means it', async () => {
+  const { load, onError } = withApi({ store: { ...mapStore(), set: () => false } });
+  expect(await load()).toBe('old');
+  expect(onError.mock.calls[0][0].message).toBe('store.set failed with "it gave false".');
+});
+
+it.each([
+  ['fails', mapStore, () => Promise.reject(new Error())],
+  ['keeps nothing', () => ({ ...mapStore(), get: () => undefined }), () => undefined],
+])('shares a lookup under way while the store %s', async (_, createStore, get) => {
+  const store = createStore();
+  const { api, load, begin } = withApi({ store });
+  const finish = await begin();
+  store.get = get;
+  const joined = load();
+  await nextTurn();
+  expect([await finish(), await joined, api.lookups()]).toEqual(['old', 'old', 1]);
+});
+
+it('rejects forget with the failure of the store, also without onError', async () => {
+  const store = { ...mapStore(), delete: () => Promise.reject(new Error('down')) };
+  const { users } = withApi({ store, onError: undefined });
+  await expect(users.forget('user-1')).rejects.toThrow('store.delete failed with "down".');
+});
+
+it('reads the store once for a request that is served during a back-off', async () => {
+  const { api, store, a } = fleet();
+  await a.load();
+  api.failWith = { status: 500 };
+  advance(5 * 60_000);
+  await a.load();
+  store.get.mockClear();
+  expect([await a.load(), store.get.mock.calls.length]).toEqual(['old', 1]);
+});

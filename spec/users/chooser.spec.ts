@@ -1,5 +1,5 @@
 import { beforeEach, describe, expect, it } from 'vitest';
-import { advance, errorOf, freezeClock, nextTurn } from '../helpers/strategy';
+import { advance, freezeClock, nextTurn } from '../helpers/strategy';
 import { issued, mapStore, withApi } from '../helpers/users';
 
 const MINUTE = 60_000;
@@ -74,7 +74,7 @@ describe.each([
 
     it('is known by its hashes for 32 changes', async () => {
       const { api, load } = cold();
-      for (let i = 0; i <= 32; i++) await load(issued(1, `${i}`));
+      for (let i = 0; i <= 32; i++) await load(issued(1, `${i}`)).then(() => advance(1000));
       await load(issued(1, '1'));
       expect(api.lookups()).toBe(33);
       await load(issued(1, '0'));
@@ -113,7 +113,7 @@ describe.each([
       const { api, load, begin } = cold();
       const finish = await begin();
       api.link('new');
-      expect([await load(issued(101, 'b')), await finish()]).toEqual(['new', 'old']);
+      expect([await load(issued(101, 'b')), await finish()]).toEqual(['new', 'new']);
       expect([await load(), await load(issued(101, 'b')), api.lookups()]).toEqual([
         'new',
         'new',
@@ -131,6 +131,18 @@ describe.each([
       await nextTurn();
       expect([await finishSecond(), await joined, await load()]).toEqual(['new', 'new', 'new']);
       expect(api.lookups()).toBe(2);
+    });
+
+    it.each([
+      ['deleted', (api) => (api.failWith = { status: 404 })],
+      ['signed out', (api) => api.revoke('session-1')],
+    ])('are all refused once a later lookup finds the user %s', async (_, change) => {
+      const { api, users, load, begin } = cold();
+      const finish = await begin();
+      change(api);
+      expect(await load(issued(101))).toBe('user_refused');
+      await users.forget('user-1');
+      expect(await finish()).toBe('user_refused');
     });
 
     it('keep the earlier one if the later fails', async () => {
@@ -170,6 +182,19 @@ describe.each([
         'user_refused',
         'old',
       ]);
+    });
+
+    it('a revoked session stays refused though a later reply omits it, and after forget', async () => {
+      const { api, users, load } = cold();
+      api.revoke('session-1');
+      await load();
+      api.changes = { sessions: [] };
+      for (const step of [() => advance(5 * MINUTE), () => users.forget('user-1')]) {
+        await step();
+        expect(await load(issued(100, 'a', { sid: 'other' }))).toBe('old');
+        expect(await load()).toBe('user_refused');
+      }
+      expect(api.lookups()).toBe(3);
     });
 
     it('a deleted user does not come back', async () => {
@@ -225,7 +250,9 @@ describe.each([
         api.link('new');
         await users.forget('user-1');
         if (when === 'before') await finish();
-        expect([await load(), await finish(), await load()]).toEqual(['new', 'old', 'new']);
+        expect(await load()).toBe('new');
+        await finish();
+        expect(await load()).toBe('new');
         expect(api.lookups()).toBe(2);
       },
     );
@@ -244,13 +271,17 @@ describe.each([
       expect([api.lookups(), onError.mock.calls]).toEqual([3, []]);
     });
 
-    it('is tried three times', async () => {
-      const { api, users } = cold();
+    it.each([
+      ['a 503', issued(101), UNAVAILABLE],
+      ['the stale answer', issued(100), 'old'],
+    ])('is tried three times, and then gives %s and tells onError', async (_, sent, outcome) => {
+      const { api, load, onError } = await warm();
+      advance(5 * MINUTE);
       api.fetch.mockImplementation(async () => advance(MINUTE) && Response.error());
-      expect((await errorOf(users.load(issued(1)))).message).toBe(
-        'Cannot look up the user: this process was paused during each try.',
-      );
-      expect(api.lookups()).toBe(3);
+      expect([await load(sent), api.lookups()]).toEqual([outcome, 4]);
+      expect(onError.mock.calls).toMatchObject([
+        [{ message: 'Cannot look up the user: this process was paused during each try.' }],
+      ]);
     });
   });
 });

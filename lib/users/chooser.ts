@@ -1,0 +1,102 @@
+import { DynamicApiError, verdict } from '../errors';
+import { MAX_TIMER, within } from '../http/deadline';
+import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../support/stopwatch';
+import { isString } from '../support/values';
+import { type Answer, type Entry, merge } from './entry';
+import { Flights, type Result } from './flights';
+import type { Keeper } from './keeper';
+import type { UsersConfig } from './options';
+import type { Pacer } from './pacer';
+import { covers, type Token } from './seen';
+
+/** A user who is not found may be new, and about to appear. */
+const NOT_FOUND_MAX_AGE = 10_000;
+/** Lets a lookup that was sent at once fail first, since it can say why. */
+const GRACE = 100;
+const LATE = 'Cannot look up the user in time: the lookup had to wait behind others.';
+const STALLED = 'Cannot look up the user: this process was paused during each try.';
+
+/**
+ * Which answer serves a token. It must have been asked for after the token was first seen, and be
+ * under `cacheMaxAge` old. Failing that, the request waits for a lookup. If there can be none, or
+ * during an outage, an answer may be `maxStale` older. A revoked session is refused without one.
+ */
+export class Chooser {
+  private readonly flights: Flights;
+
+  constructor(
+    private readonly config: UsersConfig,
+    private readonly keeper: Keeper,
+    private readonly pacer: Pacer,
+  ) {
+    this.flights = new Flights(config, keeper, pacer);
+  }
+
+  async profileFor(token: Token): Promise<string> {
+    const { keeper, config } = this;
+    let failure: string | undefined;
+    await keeper.sync(token.userId);
+    for (let tries = 0; !failure && tries < TRIES_ACROSS_PAUSES; tries++) {
+      const kept = keeper.recall(token.userId);
+      const fresh = this.fromKept(token, kept, 0);
+      if (fresh) return fresh;
+
+      const lookup = this.flights.joinOrStart(token, this.isYoung(kept.answer, 0));
+      const stale = this.pacer.isOutage() && this.fromKept(token, kept, config.maxStale);
+      if (stale) return stale;
+
+      const result = isString(lookup) ? lookup : await this.waitFor(lookup);
+      if (typeof result === 'object') return fromFound(token, result, keeper.recall(token.userId));
+      failure = result;
+      // During the wait, the old answer may have been forgotten or replaced.
+      if (!isString(lookup)) await keeper.sync(token.userId);
+    }
+    if (!failure) config.report(new DynamicApiError(STALLED));
+    const stale = this.fromKept(token, keeper.recall(token.userId), config.maxStale);
+    if (stale) return stale;
+    throw new DynamicApiError(failure ?? STALLED);
+  }
+
+  private fromKept(token: Token, { answer, revoked }: Entry, maxStale: number): string | undefined {
+    refuseIfRevoked(token, revoked);
+    const serves = answer && this.isYoung(answer, maxStale) && covers(answer.seen, token.seen);
+    return serves ? profileOrRefusal(answer) : undefined;
+  }
+
+  private isYoung(answer: Answer | undefined, maxStale: number): boolean {
+    const { cacheMaxAge } = this.config;
+    const life = answer?.profile
+      ? cacheMaxAge + maxStale
+      : Math.min(cacheMaxAge, NOT_FOUND_MAX_AGE);
+    return !!answer && answer.age() < life;
+  }
+
+  private async waitFor(lookup: Promise<Result>): Promise<Result> {
+    const { timeout } = this.config;
+    const waited = startStopwatch();
+    const limit = Math.min(timeout + GRACE, MAX_TIMER);
+    const result = await within(limit, lookup, () => new Error()).catch(() => LATE);
+    return wasPaused(waited, timeout) ? undefined : result;
+  }
+}
+
+/** A request gets the lookup that it waited for, whatever its age, unless a later one has come. */
+function fromFound(token: Token, found: Entry, kept: Entry): string {
+  const { answer, revoked, gone } = merge(found, kept);
+  refuseIfRevoked(token, revoked);
+  const isOvertaken = gone > found.order || (answer && covers(answer.seen, token.seen));
+  return profileOrRefusal(isOvertaken ? answer : found.answer);
+}
+
+function refuseIfRevoked({ sessions }: Token, revoked: readonly string[]): void {
+  if (!sessions.some((id) => revoked.includes(id))) return;
+  throw verdict("The token's session has been revoked, as by signing out. Sign in again.");
+}
+
+function profileOrRefusal(answer: Answer | undefined): string {
+  if (answer?.profile) return answer.profile;
+  throw verdict(
+    'Dynamic has no such user: the account may have been deleted. ' +
+      'If every user gets this, check apiBaseUrl.',
+  );
+}

@@ -1,0 +1,49 @@
+import type { Stopwatch } from '../support/stopwatch';
+import type { Seen } from './seen';
+
+/** What Dynamic said of a user. */
+export interface Answer {
+  /** A `Profile` as JSON, whose size is known and which nobody can change. `null`: no such user. */
+  readonly profile: string | null;
+  readonly seen: Seen;
+  /** When Dynamic was asked, by the system clock, and how long ago that is. */
+  readonly at: number;
+  readonly age: Stopwatch;
+}
+
+/** All that is known of a user, as of one lookup or `forget`. */
+export interface Entry {
+  /** The time, or more: it is above every order that its process had seen, whatever the clocks say. */
+  readonly order: number;
+  /** Changes with each `forget`. `undefined` while the store has no entry. */
+  readonly generation?: string | undefined;
+  readonly answer?: Answer | undefined;
+  /** Every session that any answer showed revoked. */
+  readonly revoked: readonly string[];
+  /** The order of the last answer that had no such user, or 0. */
+  readonly gone: number;
+  /** The time until which some instance wants the store to keep it, or 0. */
+  readonly until: number;
+}
+
+export const NOTHING: Entry = { order: 0, revoked: [], gone: 0, until: 0 };
+
+/** The same everywhere, so that processes which write a new entry at once do not void each other. */
+export const FIRST_GENERATION = 'first';
+
+export const wasForgotten = (then: Entry, now: Entry): boolean =>
+  then.generation !== now.generation &&
+  !(then.generation === undefined && now.generation === FIRST_GENERATION);
+
+/** The later answer stands, unless it has been forgotten since. What refuses a user adds up. */
+export function merge(held: Entry, current: Entry): Entry {
+  const heldAnswer = wasForgotten(held, current) ? undefined : held.answer;
+  return {
+    answer: held.order > current.order ? heldAnswer : current.answer,
+    order: Math.max(held.order, current.order),
+    generation: current.generation,
+    revoked: [...new Set([...held.revoked, ...current.revoked])],
+    gone: Math.max(held.gone, current.gone),
+    until: Math.max(held.until, current.until),
+  };
+}

@@ -1,0 +1,74 @@
+import { warnOnce } from '../support/report';
+import { startStopwatch, type Stopwatch, wasPaused } from '../support/stopwatch';
+import { getUser } from './api';
+import { type Entry, wasForgotten } from './entry';
+import type { Keeper } from './keeper';
+import type { UsersConfig } from './options';
+import type { Pacer } from './pacer';
+import { covers, type Seen, type Token, together } from './seen';
+
+/** What was found, or why nothing was, or `undefined` if the process stood still meanwhile. */
+export type Result = Entry | string | undefined;
+
+/** A lookup under way. Until it is sent, it can take on any token. */
+interface Flight {
+  seen: Seen;
+  sent?: Entry & { readonly age: Stopwatch };
+}
+
+/** Runs lookups to their end, whoever still waits, and lets a user's requests share them. */
+export class Flights {
+  private readonly latest = new Map<string, { flight: Flight; result: Promise<Result> }>();
+  private readonly warnOfUnlisted = warnOnce(
+    "Dynamic's reply did not list a token's session, so lookups may miss a sign-out. " +
+      'To hear of each one, take the webhook user.session.revoked.',
+  );
+
+  constructor(
+    private readonly config: UsersConfig,
+    private readonly keeper: Keeper,
+    private readonly pacer: Pacer,
+  ) {}
+
+  /** A lookup whose answer will serve this token, or why there can be none now. Never rejects. */
+  joinOrStart(token: Token, hasYoungAnswer: boolean): Promise<Result> | string {
+    const { userId } = token;
+    const kept = this.keeper.recall(userId);
+    const latest = this.latest.get(userId);
+    const open = latest && this.isCurrent(latest.flight, kept) ? latest : undefined;
+    if (open && !open.flight.sent) open.flight.seen = together(token.seen, open.flight.seen);
+    if (open && covers(open.flight.seen, token.seen)) return open.result;
+
+    const isForNewToken = hasYoungAnswer || (open && this.config.cacheMaxAge > 0);
+    const refusal =
+      this.pacer.whyPaused(userId) ?? (isForNewToken && this.pacer.chargeNewToken(userId));
+    if (refusal) return refusal;
+
+    const flight = { seen: together(token.seen, latest?.flight.seen, kept.answer?.seen) };
+    const result = this.run(token, flight).finally(() => {
+      if (this.latest.get(userId)?.flight === flight) this.latest.delete(userId);
+    });
+    this.latest.set(userId, { flight, result });
+    return result;
+  }
+
+  private isCurrent({ sent }: Flight, kept: Entry): boolean {
+    if (!sent) return true;
+    const isSuperseded = sent.order < kept.order || wasForgotten(sent, kept);
+    return !isSuperseded && !wasPaused(sent.age, this.config.timeout);
+  }
+
+  private async run({ userId, sessions }: Token, flight: Flight): Promise<Result> {
+    const result = await this.pacer.send(userId, async (): Promise<Entry> => {
+      const [entry, at, age] = [this.keeper.begin(userId), Date.now(), startStopwatch()];
+      flight.sent = { ...entry, age };
+      const user = await getUser(userId, this.config);
+      const answer = { profile: user?.profile ?? null, seen: flight.seen, at, age };
+      if (!user) return { ...entry, answer, gone: entry.order };
+      if (sessions[0] && !sessions.some((id) => user.sessions.includes(id))) this.warnOfUnlisted();
+      return { ...entry, answer, revoked: user.revoked };
+    });
+    if (typeof result === 'object') await this.keeper.keep(userId, result);
+    return result;
+  }
+}

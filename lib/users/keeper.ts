@@ -1,0 +1,75 @@
+import { randomUUID } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { type Entry, merge, NOTHING } from './entry';
+import type { UsersConfig } from './options';
+import { MAX_CLOCK_SKEW, Store } from './store';
+
+/** Room for 10,000 users with 2 kB of JSON each. */
+const MAX_BYTES = 56_000_000;
+
+/** Errs on the high side: most text takes one byte a character. */
+const bytesOf = ({ answer, revoked }: Entry) =>
+  [answer?.profile ?? '', ...(answer?.seen.hashes ?? []), ...revoked].reduce(
+    (bytes, text) => bytes + 32 + 2 * text.length,
+    1000,
+  );
+
+/**
+ * What is kept. Memory has one entry for each user, into which each lookup, each `forget` and each
+ * reading of the store is merged. So a store that works decides, one that fails changes nothing, and
+ * neither can bring back an earlier answer.
+ */
+export class Keeper {
+  private readonly memory = new LRUCache<string, Entry>({
+    maxSize: MAX_BYTES,
+    sizeCalculation: bytesOf,
+  });
+  private readonly store: Store | undefined;
+  private lastOrder = 0;
+
+  constructor(config: UsersConfig) {
+    this.store = config.store && new Store(config.store, config);
+  }
+
+  recall(userId: string): Entry {
+    return this.memory.get(userId) ?? NOTHING;
+  }
+
+  /** An empty entry for a lookup that begins now, and so comes after all that is known. */
+  begin(userId: string): Entry {
+    this.lastOrder = Math.max(Date.now(), this.lastOrder + 0.001);
+    return { ...NOTHING, order: this.lastOrder, generation: this.recall(userId).generation };
+  }
+
+  /** Brings memory up to date with the store. `undefined` if there is none, or it failed. */
+  async sync(userId: string): Promise<Entry | undefined> {
+    const stored = await this.store?.read(userId);
+    if (!stored) return undefined;
+    const held = this.recall(userId);
+    this.lastOrder = Math.max(this.lastOrder, stored.order);
+    // Soon after a user was found gone, another machine's answer may only seem to be later.
+    const isInDoubt = stored.answer?.profile && stored.order < held.gone + MAX_CLOCK_SKEW;
+    this.memory.set(userId, merge(held, isInDoubt ? { ...stored, order: 0 } : stored));
+    return stored;
+  }
+
+  /** Never rejects. What cannot be written is still in memory. */
+  async keep(userId: string, found: Entry): Promise<void> {
+    this.memory.set(userId, merge(found, this.recall(userId)));
+    // Unread, the store may hold a forget or a later answer that a write would undo.
+    if (!this.store || !(await this.sync(userId))) return;
+    const entry = this.recall(userId);
+    if (!entry.answer) return;
+    const isWanted = () => this.recall(userId).answer !== undefined;
+    const isWritten = await this.store.write(userId, entry, isWanted);
+    if (isWritten && (await this.sync(userId)) === NOTHING) this.store.reportLoss();
+  }
+
+  /** Leaves a mark in the store, by which other processes know to drop what they hold or await. */
+  async forget(userId: string): Promise<void> {
+    const mark = { ...this.begin(userId), generation: randomUUID() };
+    const entry = merge(this.recall(userId), mark);
+    this.memory.set(userId, entry);
+    await this.store?.replace(userId, merge((await this.store.read(userId)) ?? NOTHING, entry));
+  }
+}

@@ -1,0 +1,125 @@
+import { LRUCache } from 'lru-cache';
+import { DynamicApiError } from '../errors';
+import { backOff, FetchFailure } from '../http/failure';
+import { startStopwatch, type Stopwatch, wasPaused } from '../support/stopwatch';
+import { explain } from './api';
+import type { UsersConfig } from './options';
+import { createSlots } from './slots';
+
+/** A run of failures, and the wait that follows the last. */
+interface Pause {
+  readonly message: string;
+  readonly failures: number;
+  readonly since: Stopwatch;
+  readonly length: number;
+}
+
+const MAX_CONNECTIONS = 100;
+const MAX_USERS = 10_000;
+/** How many users' lookups, failing in a row, are an outage. */
+const SEVERAL = 5;
+/** A probe costs little, and everyone waits for it. */
+const LONGEST_PAUSE_OF_ALL = 5000;
+const LONGEST_PAUSE_OF_ONE = 30_000;
+/** Each lookup for a new token is a debt of a second, which time pays off. */
+const NEW_TOKEN_COST = 1000;
+const MAX_DEBT = 30 * NEW_TOKEN_COST;
+
+const left = (pause: Pause | undefined) => (pause ? pause.length - pause.since() : 0);
+
+/** Lookups that were under way together fail together, and count as one. */
+function prolong(pause: Pause | undefined, message: string, longest: number, asked: number): Pause {
+  const failures = (pause?.failures ?? 0) + (left(pause) > 0 ? 0 : 1);
+  const length = Math.max(backOff(failures, longest), asked, left(pause));
+  return { message, failures, since: startStopwatch(), length };
+}
+
+/**
+ * When Dynamic may be asked. A failed lookup pauses its user. A 429, or the failures of several
+ * users in a row, pause everyone, and then one lookup at a time probes until one succeeds. Each
+ * user's new tokens have an allowance.
+ */
+export class Pacer {
+  private readonly inSlot = createSlots(MAX_CONNECTIONS);
+  private readonly pauses = new LRUCache<string, Pause>({ max: MAX_USERS });
+  private readonly debts = new LRUCache<string, () => number>({ max: MAX_USERS });
+  private readonly failingInARow = new Set<string>();
+  private outage: Pause | undefined;
+  private probe: Stopwatch | undefined;
+
+  constructor(private readonly config: UsersConfig) {}
+
+  /** An outage that nobody has probed for long may be over, and then a request must find out. */
+  isOutage(): boolean {
+    return !!this.outage && left(this.outage) > -(this.config.timeout + LONGEST_PAUSE_OF_ONE);
+  }
+
+  /** Why this user cannot be looked up now, if so. */
+  whyPaused(userId: string): string | undefined {
+    const isProbing = this.probe && !wasPaused(this.probe, this.config.timeout);
+    if (this.outage && (isProbing || left(this.outage) > 0)) return this.outage.message;
+    const pause = this.pauses.get(userId);
+    return left(pause) > 0 ? pause?.message : undefined;
+  }
+
+  /** Counts a lookup for a new token, or says why there can be none. */
+  chargeNewToken(userId: string): string | undefined {
+    const debt = Math.max(this.debts.get(userId)?.() ?? 0, 0) + NEW_TOKEN_COST;
+    if (debt > MAX_DEBT) return 'Cannot look up the user: they have sent too many new tokens.';
+    const paid = startStopwatch();
+    this.debts.set(userId, () => debt - paid());
+    return undefined;
+  }
+
+  /** Gives what `ask` gave, or why it failed, or `undefined` if the process stood still meanwhile. */
+  send<T extends object>(userId: string, ask: () => Promise<T>): Promise<T | string | undefined> {
+    const { timeout } = this.config;
+    const queued = startStopwatch();
+    return this.inSlot(async () => {
+      const reason = this.whyPaused(userId);
+      if (reason) return reason;
+      if (queued() >= timeout) {
+        return this.report(new FetchFailure(`it waited behind ${MAX_CONNECTIONS} other lookups`));
+      }
+      const elapsed = startStopwatch();
+      if (this.isOutage()) this.probe = elapsed;
+      try {
+        const result = await ask();
+        this.succeeded(userId);
+        return result;
+      } catch (cause) {
+        return wasPaused(elapsed, timeout) ? undefined : this.failed(userId, cause);
+      } finally {
+        if (this.probe === elapsed) this.probe = undefined;
+      }
+    });
+  }
+
+  private succeeded(userId: string): void {
+    this.pauses.delete(userId);
+    this.failingInARow.clear();
+    // A request from before a 429 may succeed after it.
+    if (left(this.outage) <= 0) this.outage = undefined;
+  }
+
+  private failed(userId: string, cause: unknown): string {
+    const message = this.report(cause);
+    const { status, retryAfter = 0 } = cause instanceof FetchFailure ? cause : {};
+    const asked = Math.min(retryAfter, LONGEST_PAUSE_OF_ONE);
+    if (status === 429) {
+      this.outage = prolong(this.outage, message, LONGEST_PAUSE_OF_ALL, retryAfter);
+      return message;
+    }
+    this.pauses.set(userId, prolong(this.pauses.get(userId), message, LONGEST_PAUSE_OF_ONE, asked));
+    if (this.isOutage() || this.failingInARow.add(userId).size >= SEVERAL) {
+      this.outage = prolong(this.outage, message, LONGEST_PAUSE_OF_ALL, asked);
+    }
+    return message;
+  }
+
+  private report(cause: unknown): string {
+    const message = explain(cause, this.config);
+    this.config.report(new DynamicApiError(message));
+    return message;
+  }
+}

@@ -1,0 +1,109 @@
+import { expect } from 'vitest';
+import { apiUser, issued, mapStore, wallet } from '../helpers/users';
+
+export const settings = { cacheMaxAge: 60_000, maxStale: 200_000, timeout: 5000 };
+
+/** A store each of whose methods can work, fail, or be late until `late` is worked off. */
+export function faultyStore() {
+  const [real, late] = [mapStore(), []];
+  const modes = { get: 'works', set: 'works', delete: 'works' };
+  const faulty = { modes, late, faults: 0, store: {} };
+  for (const method of Object.keys(modes)) {
+    faulty.store[method] = async (...args) => {
+      if (modes[method] === 'works') return real[method](...args);
+      faulty.faults++;
+      if (modes[method] === 'fails') throw new Error('down');
+      // A late read gives what was there, and a late write lands on whatever has come since.
+      const read = method === 'get' && real.get(...args);
+      await new Promise((resolve) => late.push(resolve));
+      return read || real[method](...args);
+    };
+  }
+  return faulty;
+}
+
+/**
+ * Dynamic, as an observer knows it. Each reply has its own number for a wallet's address, so an
+ * outcome shows which reply it came from.
+ */
+export class World {
+  status = 200;
+  slow = false;
+  /** Whether replies leave out the sessions that are revoked. */
+  omits = false;
+  replies = [];
+  held = [];
+  /** Requests, in the order in which they ended. */
+  ended = [];
+  users = [0, 1].map((user) => ({
+    links: 0,
+    revoked: [],
+    /** For each process, how many replies there had been at its last forget. */
+    forgottenAt: [0, 0],
+    devices: [0, 1].map((device) => ({
+      claims: issued(0, '0', { sub: `${user}`, sid: `${device}` }),
+      links: 0,
+    })),
+  }));
+
+  fetch = async (url) => {
+    const user = Number(url.split('/').at(-1));
+    const { links } = this.users[user];
+    const revoked = this.omits ? [] : [...this.users[user].revoked];
+    const reply = { user, links, revoked, at: Date.now(), status: this.status };
+    const verifiedCredentials = [wallet(`${this.replies.push(reply) - 1}`)];
+    if (this.slow) await new Promise((resolve) => this.held.push(resolve));
+    reply.took = Date.now() - reply.at;
+    const sessions = ['0', '1'].map((id) => ({ id, revokedAt: revoked.includes(id) || null }));
+    return Response.json({ user: apiUser(`${user}`, { verifiedCredentials, sessions }) }, reply);
+  };
+
+  issue({ user, device }) {
+    const { links, devices } = this.users[user];
+    const ids = { sub: `${user}`, sid: `${device}` };
+    devices[device] = { claims: issued(Math.floor(Date.now() / 1000), `${links}`, ids), links };
+  }
+
+  /** Throws unless some reply justifies the outcome. Gives a word for the kind of outcome. */
+  judge(request, hasTrouble) {
+    const { user, claims, links, at, forgottenAt, outcome } = request;
+    const mine = this.replies.filter((reply) => reply.user === user);
+    if (outcome === 'user_unavailable') {
+      expect(hasTrouble, 'a 503 from a healthy API').toBe(true);
+      return outcome;
+    }
+    if (outcome === 'user_refused') {
+      const refuses = (reply) => reply.status === 404 || reply.revoked.includes(claims.sid);
+      expect(mine.some(refuses), 'a refusal with no cause').toBe(true);
+      return outcome;
+    }
+
+    const reply = this.replies[outcome];
+    const age = at - reply.at;
+    expect(reply).toMatchObject({ user, status: 200 });
+    expect(reply.revoked).not.toContain(claims.sid);
+    expect(reply.links, 'an answer from before the token').toBeGreaterThanOrEqual(links);
+    expect(Number(outcome), 'an answer from before a forget').toBeGreaterThanOrEqual(forgottenAt);
+    expect(age).toBeLessThan(settings.cacheMaxAge + (hasTrouble ? settings.maxStale : 0));
+    this.checkAgainstRefusals(request);
+    if (age >= settings.cacheMaxAge) return 'stale';
+    return age > 0 ? 'remembered' : 'fresh';
+  }
+
+  /** Once a process has refused a session or a user, no earlier answer lets them in there. */
+  checkAgainstRefusals(request) {
+    const earlier = this.ended.slice(0, this.ended.indexOf(request));
+    for (const { process, user, claims, message = '', ...refused } of earlier) {
+      if (process !== request.process || user !== request.user) continue;
+      if (message.includes('revoked')) {
+        expect(request.claims.sid, 'a revoked session was let back in').not.toBe(claims.sid);
+      }
+      if (!message.includes('no such user')) continue;
+      const cause = this.replies.findIndex(
+        (reply) => reply.user === user && reply.status === 404 && refused.at - reply.at < 10_000,
+      );
+      expect(cause, 'a refusal on an old 404').not.toBe(-1);
+      expect(Number(request.outcome), 'a deleted user was let back in').toBeGreaterThan(cause);
+    }
+  }
+}

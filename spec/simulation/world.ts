@@ -1,0 +1,155 @@
+// A crowd of users, an API and a store, on a virtual clock. Nothing here reads the real time.
+import { nextTurn } from '../helpers/strategy';
+import { apiUser, issued, usersWith } from '../helpers/users';
+import { TICK, virtualClock } from './clock';
+
+export const MINUTE = 60_000;
+const RATE_LIMIT = 1500;
+
+/** Marsaglia's xorshift, as a fraction. */
+function seeded(state) {
+  return () => {
+    state ^= state << 13;
+    state ^= state >>> 17;
+    state ^= state << 5;
+    return (state >>> 0) / 2 ** 32;
+  };
+}
+
+const sleep = (delay) => new Promise((resolve) => setTimeout(resolve, delay));
+const silence = () => new Promise(() => {});
+const share = (items, test) => items.filter(test).length / items.length;
+
+const fixed = (at) => at - (at % MINUTE) + MINUTE;
+const sliding = (at) => at + MINUTE;
+
+/** Dynamic does not say how it counts. `expiry` gives the time until which a request counts. */
+export const LIMITERS = {
+  'fixed minutes': { expiry: fixed, saysWhen: false },
+  'fixed minutes, with Retry-After': { expiry: fixed, saysWhen: true },
+  'a sliding minute': { expiry: sliding, saysWhen: false },
+  'a sliding minute, with Retry-After': { expiry: sliding, saysWhen: true },
+};
+
+export class World {
+  /** `status` is a number, or `'silent'`. */
+  api = { latency: 100, status: 200, limiter: LIMITERS['a sliding minute'] };
+  /** `fails` lists methods that reject. */
+  store = { latency: 0, fails: [], entries: new Map() };
+  lookups = [];
+  requests = [];
+  private random = seeded(20_261_220);
+  private counted = [];
+  private clock = virtualClock();
+  private processes = [];
+
+  constructor(private settings = { hasStore: false, processes: 1 }) {
+    this.restart();
+  }
+
+  get now() {
+    return this.clock.now;
+  }
+
+  restart() {
+    const { entries } = this.store;
+    const method = (name, work) => async (key, value) => {
+      if (this.store.latency) await sleep(this.store.latency);
+      if (this.store.fails.includes(name)) throw new Error('down');
+      return work.call(entries, key, value);
+    };
+    const store = Object.fromEntries(
+      ['get', 'set', 'delete'].map((name) => [name, method(name, entries[name])]),
+    );
+    this.processes = Array.from({ length: this.settings.processes }, () =>
+      usersWith({ fetch: this.fetch, store: this.settings.hasStore ? store : undefined }),
+    );
+  }
+
+  private fetch = async (url) => {
+    const { now, counted } = this;
+    const { latency, limiter } = this.api;
+    while (counted[0] <= now) counted.shift();
+    const status = counted.length < RATE_LIMIT ? this.api.status : 429;
+    const user = url.split('/').at(-1);
+    this.lookups.push({ at: now, user, status });
+    if (status !== 429) counted.push(limiter.expiry(now));
+    const wait = Math.ceil((counted[0] - now) / 1000);
+    await (status === 'silent' ? silence() : sleep(latency));
+    return {
+      ok: status === 200,
+      status,
+      headers: new Map(status === 429 && limiter.saysWhen ? [['retry-after', `${wait}`]] : []),
+      text: () => JSON.stringify({ user: apiUser(user) }),
+    };
+  };
+
+  /** Calls `act` after `delay`, and again after each delay that it returns. */
+  private repeat(delay, act) {
+    this.clock.after(delay, () => this.repeat(act(), act));
+  }
+
+  private send(claims) {
+    const request = { user: claims.sub, at: this.now, waited: Infinity, outcome: 'hung' };
+    const end = (outcome) => Object.assign(request, { outcome, waited: this.now - request.at });
+    this.requests.push(request);
+    this.processes[Math.floor(this.random() * this.processes.length)].load(claims).then(
+      () => end('ok'),
+      (error) => end(error.code),
+    );
+  }
+
+  /** Each first comes within `spread`, and then about every 30 s. */
+  addUsers(count, spread = 30_000, name = 'user') {
+    for (let i = 0; i < count; i++) {
+      const claims = issued(100, 'a', { sub: `${name}-${i}` });
+      this.repeat(this.random() * spread, () => {
+        this.send(claims);
+        return 20_000 + this.random() * 20_000;
+      });
+    }
+  }
+
+  /** Their lookups are spread over the five minutes that this takes. */
+  async addWarmUsers(count) {
+    this.addUsers(count, 5 * MINUTE);
+    await this.run(5 * MINUTE);
+  }
+
+  /** One user, who goes round 40 tokens with different hashes. */
+  addFlood(perSecond) {
+    let [sent, owed] = [0, 0];
+    this.repeat(0, () => {
+      for (owed += (perSecond * TICK) / 1000; owed >= 1; owed--) {
+        this.send(issued(100, `${sent++ % 40}`, { sub: 'flood' }));
+      }
+      return TICK;
+    });
+  }
+
+  /** Lets time pass, and gives that span, to be asked about once its requests have ended. */
+  async run(duration) {
+    const from = this.now;
+    while (this.now < from + duration) {
+      this.clock.tick();
+      await nextTurn();
+    }
+    return { from, to: this.now };
+  }
+
+  /** What happened to the requests that began in a span, of the users that `whose` picks. */
+  async figures({ from, to }, whose = (user) => user !== 'flood') {
+    if (this.now < to + 10_000) await this.run(to + 10_000 - this.now);
+    const isIn = ({ at, user }) => at > from && at <= to && whose(user);
+    const [requests, lookups] = [this.requests.filter(isIn), this.lookups.filter(isIn)];
+    const inMinuteFrom = ({ at }, i) => lookups.findLastIndex((l) => l.at < at + MINUTE) - i + 1;
+    return {
+      unserved: share(requests, ({ outcome }) => outcome !== 'ok'),
+      slow: share(requests, ({ waited }) => waited > 1000),
+      longestWait: requests.reduce((longest, { waited }) => Math.max(longest, waited), 0),
+      lookups: lookups.length,
+      mostInAMinute: Math.max(0, ...lookups.map(inMinuteFrom)),
+      limited: lookups.filter(({ status }) => status === 429).length,
+    };
+  }
+}

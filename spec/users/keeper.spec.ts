@@ -1,0 +1,166 @@
+import { beforeEach, describe, expect, it } from 'vitest';
+import { advance, freezeClock } from '../helpers/strategy';
+import { apiUser, fleet, issued, KEY, usersWith, withApi } from '../helpers/users';
+
+const MINUTE = 60_000;
+const DOWN = { status: 500 };
+const [REFUSED, UNAVAILABLE] = ['user_refused', 'user_unavailable'];
+
+/** Makes a method of the store reject, until the returned function is called. */
+function breakDown(method) {
+  const works = method.getMockImplementation();
+  method.mockRejectedValue(new Error('down'));
+  return () => method.mockImplementation(works);
+}
+
+beforeEach(freezeClock);
+
+it.each([
+  ['10,000 ordinary users', 10_000, 2000, 0],
+  ['only the latest of those with large profiles', 1000, 40_000, 1],
+])('has room for %s', async (_, count, size, more) => {
+  let lookups = 0;
+  const changes = { verifiedCredentials: [{ id: 'x'.repeat(size) }] };
+  const fetch = async (url) => ({
+    ok: ++lookups > 0,
+    json: async () => ({ user: apiUser(url.split('/').at(-1), changes) }),
+  });
+  const users = usersWith({ fetch });
+  const load = (id) => users.load(issued(1, 'a'.repeat(64), { sub: `${id}` }));
+  for (let id = 0; id < count; id++) await load(id);
+  await load(count - 1);
+  expect(lookups).toBe(count);
+  await load(0);
+  expect(lookups).toBe(count + more);
+});
+
+describe('a store that works decides:', () => {
+  it('once it is cleared, everyone is looked up again', async () => {
+    const { api, store, a } = fleet();
+    await a.load();
+    api.link('new');
+    store.entries.clear();
+    expect([await a.load(), await a.load(), api.lookups()]).toEqual(['new', 'new', 2]);
+  });
+
+  it.each(['cold', 'warm'])('a forget elsewhere voids a lookup under way (%s)', async (state) => {
+    const { api, store, a, b } = fleet();
+    if (state === 'warm') await a.load(issued(1));
+    const finish = await a.begin();
+    await b.users.forget('user-1');
+    await finish();
+    expect(store.entries.get(KEY).value).not.toContain('profile');
+    api.link('new');
+    expect([await a.load(), await b.load()]).toEqual(['new', 'new']);
+  });
+
+  it('a forget elsewhere is seen at once, even while a lookup is under way', async () => {
+    const { api, a, b } = fleet();
+    const finish = await a.begin();
+    api.link('new');
+    await b.users.forget('user-1');
+    expect([await a.load(), await finish(), await b.load()]).toEqual(['new', 'new', 'new']);
+  });
+
+  it.each([
+    [0, 1],
+    [1, 0],
+  ])("of two processes' lookups the later is kept, whichever ends first (%i)", async (...order) => {
+    const { api, a, b } = fleet();
+    const first = await a.begin();
+    advance(1);
+    api.link('new');
+    const finishes = [first, await b.begin()];
+    for (const index of order) await finishes[index]();
+    expect([await a.load(), await b.load(), api.lookups()]).toEqual(['new', 'new', 2]);
+  });
+
+  it('a revoked session is handed on, through a forget in a process that never saw it', async () => {
+    const { api, store, a, b } = fleet();
+    api.revoke('session-1');
+    await a.load();
+    api.changes = {};
+    await b.users.forget('user-1');
+    expect([await withApi({ store }, api).load(), api.lookups()]).toEqual([REFUSED, 1]);
+  });
+});
+
+describe.each(['get', 'set'])('while %s fails', (method) => {
+  it('memory serves at the usual ages', async () => {
+    const { api, store, a } = fleet();
+    breakDown(store[method]);
+    await a.load();
+    api.link('new');
+    advance(5 * MINUTE - 1);
+    expect([await a.load(), api.lookups()]).toEqual(['old', 1]);
+    advance(1);
+    expect(await a.load()).toBe('new');
+    api.failWith = DOWN;
+    advance(65 * MINUTE - 1);
+    expect(await a.load()).toBe('new');
+    advance(1);
+    expect(await a.load()).toBe(UNAVAILABLE);
+  });
+
+  it.each([
+    ['signs out', (api) => api.revoke('session-1'), REFUSED],
+    ['is deleted', (api) => (api.failWith = { status: 404 }), UNAVAILABLE],
+  ])('a user who %s is not let back in by the old entry', async (_, change, later) => {
+    const { api, store, a } = fleet();
+    await a.load();
+    advance(5 * MINUTE);
+    change(api);
+    const mend = breakDown(store[method]);
+    expect(await a.load()).toBe(REFUSED);
+    api.failWith = DOWN;
+    expect(await a.load()).toBe(REFUSED);
+    mend();
+    expect(await a.load()).toBe(REFUSED);
+    advance(MINUTE);
+    expect(await a.load()).toBe(later);
+  });
+
+  it('a forget still holds in its own process', async () => {
+    const { api, store, a } = fleet();
+    await a.load();
+    api.link('new');
+    const mend = breakDown(store[method]);
+    await a.users.forget('user-1').catch(() => {});
+    mend();
+    expect(await a.load()).toBe('new');
+  });
+});
+
+it('a forget that the store missed altogether still holds in its own process', async () => {
+  const { api, store, a } = fleet();
+  await a.load();
+  api.link('new');
+  const mend = breakDown(store.delete);
+  await expect(a.users.forget('user-1')).rejects.toThrow('store.delete failed');
+  mend();
+  expect([await a.load(), await a.load(), api.lookups()]).toEqual(['new', 'new', 2]);
+});
+
+it('writes nothing over an entry that it could not read', async () => {
+  const { store, a } = fleet();
+  breakDown(store.get);
+  expect([await a.load(), store.entries.size]).toEqual(['old', 0]);
+});
+
+it.each([
+  [4999, REFUSED],
+  [5000, 'old'],
+])(
+  "takes another clock's answer, %i ms after it found the user gone, as %s",
+  async (lead, outcome) => {
+    const { api, store, a } = fleet();
+    await a.load();
+    const entry = JSON.parse(store.entries.get(KEY).value);
+    api.failWith = { status: 404 };
+    advance(1);
+    await a.load(issued(101));
+    const at = Date.now() + lead;
+    await store.set(KEY, JSON.stringify({ ...entry, at, order: at }), MINUTE);
+    expect(await a.load()).toBe(outcome);
+  },
+);
