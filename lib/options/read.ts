@@ -11,6 +11,16 @@ export const badOption = (name: string, problem: string): TypeError =>
 export const mustBe = (name: string, wanted: string, value: unknown): TypeError =>
   badOption(name, `must be ${wanted}, but it is ${show(value)}`);
 
+/** Node's loader drops a variable in silence, while the user can still see it in the file. */
+export function requireSet(value: unknown, name: string, wanted: string): void {
+  if (value !== undefined && !(isString(value) && isUnset(unwrap(value)))) return;
+  throw badOption(
+    name,
+    `must be ${wanted}, but it is unset. If it is in a .env file, check how that is saved: ` +
+      'as UTF-8, with no byte-order mark and no line of only spaces',
+  );
+}
+
 /** Drops the spaces, quotes and spelled-out line breaks that .env files and consoles leave. */
 export function unwrap(pasted: string): string {
   const text = pasted.replace(/\\+[rn]/g, '\n').trim();
@@ -21,8 +31,8 @@ export function unwrap(pasted: string): string {
 export const text =
   <T>(wanted: string, accept: (text: string) => T | undefined): Reader<T> =>
   (value, name) => {
-    const given = isString(value) ? unwrap(value) : '';
-    const clean = isUnset(given) ? undefined : accept(given);
+    requireSet(value, name, wanted);
+    const clean = isString(value) ? accept(unwrap(value)) : undefined;
     if (clean === undefined) throw mustBe(name, wanted, value);
     return clean;
   };

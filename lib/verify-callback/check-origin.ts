@@ -2,7 +2,8 @@ import { DynamicAuthError } from '../errors';
 import { header } from '../support/headers';
 import { type Fields, isFields, isString, show } from '../support/values';
 
-const SAFE_METHODS: readonly unknown[] = ['GET', 'HEAD', 'OPTIONS'];
+/** In any case, since Hapi gives them in lower case. */
+const SAFE_METHOD = /^(GET|HEAD|OPTIONS)$/i;
 
 /**
  * A browser attaches the cookie to requests that other sites make, so a request that can change
@@ -10,7 +11,7 @@ const SAFE_METHODS: readonly unknown[] = ['GET', 'HEAD', 'OPTIONS'];
  */
 export function checkOrigin(request: Fields, trusted: readonly string[]): void {
   const isWebSocket = /websocket/i.test(header(request, 'upgrade') ?? '');
-  if (SAFE_METHODS.includes(request.method) && !isWebSocket) return;
+  if (isString(request.method) && SAFE_METHOD.test(request.method) && !isWebSocket) return;
 
   const origin = header(request, 'origin');
   // Any sandboxed frame can send the opaque origin, so not even a token's own aud vouches for it.

@@ -128,7 +128,7 @@ describe('a bad option', () => {
   it.each([
     [
       { environmentId: undefined },
-      "environmentId must be the environment id from Dynamic's dashboard (letters, digits, - and _), but it is undefined",
+      "environmentId must be the environment id from Dynamic's dashboard (letters, digits, - and _), but it is unset. If it is in a .env file, check how that is saved: as UTF-8, with no byte-order mark and no line of only spaces",
     ],
     [
       { clockTolerance: '5' },

@@ -13,6 +13,8 @@ it.each([
   ['({ verify(payload, _done) {} }).verify', true],
   ['(req, claims, done) => {}', false],
   ['(done) => {}', false],
+  ['(req, claims, done = null) => done()', false],
+  ['(claims, done = null) => done()', true],
 ])('refuses %s with passReqToCallback: %s', (source, passReqToCallback) => {
   expect(() => create(source, passReqToCallback)).toThrow(/verify has done as parameter \d, but/);
 });
@@ -29,6 +31,12 @@ it('says how verify is called', () => {
 it.each([
   ['(claims, done = () => {}) => { setTimeout(done, 1); return { handle: 1 }; }', false],
   ['(req, claims, done=null) => { setTimeout(done, 1); return { handle: 1 }; }', true],
+  ['(claims, next = noop) => { setTimeout(next, 1); return { handle: 1 }; }', false],
+  ['(claims, cb = false) => { setTimeout(() => cb && cb(), 1); return { handle: 1 }; }', false],
+  [
+    '(claims, callback = noop) => { "https://a"; setTimeout({ callback }.callback); return 1; }',
+    false,
+  ],
 ])('gives done to %s, and does not take its handle for a user', async (source, withRequest) => {
   expect(await codeOf(create(source, withRequest).verifyToken(key.token()))).toBe('user_refused');
 });
@@ -44,6 +52,21 @@ it.each([
   '(claims /* , done */) => claims.sub',
   'claims => ((done) => done)(claims.sub)',
   '((claims) => claims.sub).bind()',
+  "async (claims, next = '/home') => next === '/home' && claims.sub",
+  '(claims, next = "https://app.example.io") => next.length === 22 && claims.sub',
+  '(claims, next = { to: 1 }) => next.to && claims.sub',
+  '(claims, cb = 5, done = true) => cb === 5 && done === true && claims.sub',
+  '(claims, done = Boolean) => claims.sub',
+  '(claims, db = Math, cb = Boolean) => claims.sub',
+  '(claims, db = Math, cb = Boolean) => db === Math && cb(1) && claims.sub',
 ])('takes the user that %s returns', async (source) => {
   expect(await create(source, false).verifyToken(key.token())).toBe('user-1');
+});
+
+it.each([
+  ['(claims, done = Boolean) => done(null, claims.sub)', false],
+  ['(req, claims, done = Boolean) => void setTimeout(done, 1, null, claims.sub)', true],
+  ["(req, claims, next = '/home') => next === '/home' && claims.sub", true],
+])('takes the user of %s', async (source, withRequest) => {
+  expect(await create(source, withRequest).verifyToken(key.token())).toBe('user-1');
 });

@@ -12,10 +12,11 @@ const method = () => {};
 it.each([
   ...each('environmentId', [undefined, '', 'a/b'], 'environmentId must be the environment id'),
   [{ environmentId: API_TOKEN }, 'environmentId is an API token. Give that as apiToken.'],
+  ...each('apiToken', [null, 5, 'a.b.c', 'dyn_a bearer'], TOKEN_CURE),
   ...each(
     'apiToken',
-    [undefined, null, 5, '', 'undefined', 'Bearer ', 'a.b.c', 'dyn_a bearer'],
-    TOKEN_CURE,
+    [undefined, '', '""', 'undefined', 'Bearer '],
+    `${TOKEN_CURE.slice(0, -1)}, but it is unset. If it is in a .env file, check how that is saved`,
   ),
   ...each(
     'apiToken',

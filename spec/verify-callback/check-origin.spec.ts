@@ -17,11 +17,14 @@ const post = (headers, options = {}, sent = token) =>
   check(cookie(sent, 'POST', { host: 'api.example.io', ...headers }), options);
 
 describe('the origin check applies', () => {
-  it.each(['POST', 'PUT', 'PATCH', 'DELETE', 'CONNECT', 'get', null])('to %s', async (method) => {
-    expect(await check(cookie(token, method, crossSite))).toBe(REFUSED);
-  });
+  it.each(['POST', 'PUT', 'PATCH', 'DELETE', 'CONNECT', 'post', 'FORGET', 'GETS', null])(
+    'to %s',
+    async (method) => {
+      expect(await check(cookie(token, method, crossSite))).toBe(REFUSED);
+    },
+  );
 
-  it.each(['GET', 'HEAD', 'OPTIONS'])('not to %s', async (method) => {
+  it.each(['GET', 'HEAD', 'OPTIONS', 'get', 'head', 'options'])('not to %s', async (method) => {
     expect(await check(cookie(token, method, crossSite))).toBe('ok');
   });
 
