@@ -2,17 +2,25 @@
 import type {} from 'passport';
 import type { DynamicRouteOptions } from './options/types';
 
-export type { DynamicClaims } from './token/claims';
 export { DynamicApiError, DynamicAuthError, type DynamicAuthErrorCode } from './errors';
+export { type DynamicUser, type DynamicWallet, userFromClaims } from './identity/user';
 export type {
+  DynamicFetch,
+  DynamicJwksOptions,
   DynamicRouteOptions,
   DynamicScopeOptions,
   DynamicStrategyOptions,
   DynamicStrategyOptionsWithRequest,
+  DynamicUserOf,
+  DynamicVerify,
+  DynamicVerifyDone,
+  DynamicVerifyResult,
+  DynamicVerifyWithRequest,
 } from './options/types';
 export { DynamicStrategy, DynamicStrategy as Strategy } from './strategy';
-export { type DynamicUser, userFromClaims } from './identity/user';
-export { DynamicUsers } from './users';
+export type { DynamicClaims } from './token/claims';
+export { type DynamicLoadedUser, DynamicUsers } from './users';
+export type { DynamicStore, DynamicUsersOptions } from './users/options';
 
 declare module 'passport' {
   // Passport declares `scope` itself.

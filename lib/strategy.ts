@@ -1,6 +1,7 @@
 import type { Request as ExpressRequest } from 'express';
 import { Attempt } from './attempt';
 import { findTokenOrAdmitGuest } from './extractors';
+import type { DynamicUser } from './identity/user';
 import { readConfig } from './options/config';
 import { badOption } from './options/read';
 import { readCallOptions, readRouteOptions } from './options/route';
@@ -10,13 +11,12 @@ import type {
   DynamicStrategyOptionsWithRequest,
   DynamicVerify,
   DynamicVerifyWithRequest,
-  UserOf,
+  DynamicUserOf,
 } from './options/types';
 import { SecretProvider } from './secret-provider';
 import { isFields } from './support/values';
 import { createVerifyCallback } from './verify-callback';
-import type { DynamicUser } from './identity/user';
-import { JwtStrategy } from './wiring/base-strategy';
+import { type JwtOptions, JwtStrategy } from './wiring/base-strategy';
 import { PassportReply } from './wiring/passport-reply';
 import { type Parts, run, runToUser } from './wiring/run';
 
@@ -31,10 +31,7 @@ const PARTS = Symbol('passport-dynamic');
  * passport.use(new DynamicStrategy({ environmentId }));
  * app.get('/me', passport.authenticate('dynamic'), (req, res) => res.json(req.user));
  */
-export class DynamicStrategy<
-  User = DynamicUser,
-  Req = ExpressRequest,
-> extends JwtStrategy<Attempt> {
+export class DynamicStrategy<User = DynamicUser, Req = ExpressRequest> extends JwtStrategy {
   override name = 'dynamic';
   /** @internal */
   private readonly [PARTS]: Parts;
@@ -64,9 +61,10 @@ export class DynamicStrategy<
         ignoreExpiration: true,
         jsonWebTokenOptions: { ignoreNotBefore: true },
         passReqToCallback: true,
-      },
+      } satisfies JwtOptions<Attempt>,
       // 4. The verify callback checks the claims, the origin and the scopes, and makes the user.
-      (attempt, payload) => verifyCallback(attempt, provider.rememberSignature(attempt, payload)),
+      (attempt: Attempt, payload: unknown) =>
+        verifyCallback(attempt, provider.rememberSignature(attempt, payload)),
     );
     this[PARTS] = { root: this, config, provider };
   }
@@ -93,7 +91,7 @@ export class DynamicStrategy<
    * @example
    * const user = await strategy.verifyToken(token, { scope: 'admin' });
    */
-  async verifyToken(token: unknown, options?: DynamicScopeOptions): Promise<UserOf<User>> {
+  async verifyToken(token: unknown, options?: DynamicScopeOptions): Promise<DynamicUserOf<User>> {
     return runToUser(this[PARTS], new Attempt(undefined, readCallOptions(options), token));
   }
 
@@ -103,7 +101,7 @@ export class DynamicStrategy<
    * @example
    * const user = await strategy.verifyRequest(request);
    */
-  async verifyRequest(req: object, options?: DynamicScopeOptions): Promise<UserOf<User>> {
+  async verifyRequest(req: object, options?: DynamicScopeOptions): Promise<DynamicUserOf<User>> {
     if (!isFields(req))
       throw badOption('verifyRequest', 'takes a request. For a token, use verifyToken');
     return runToUser(this[PARTS], new Attempt(req, readCallOptions(options)));

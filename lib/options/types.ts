@@ -3,26 +3,25 @@ import type { Request as ExpressRequest } from 'express';
 import type { DynamicAuthError } from '../errors';
 import type { DynamicClaims } from '../token/claims';
 
-type OneOrMore = string | readonly string[];
-
-/** Spelled out, because `JsonWebKey` has moved between releases of Node's types. */
-type Jwk = { kty?: string | undefined } | Record<string, unknown>;
-
-/** Typed as a method, so that it may name its own request type where NestJS has erased `Req`. */
-type Hook<Args extends unknown[], Result> = { call(...args: Args): Result }['call'];
-
-/** `T`, with the members in `Names` left unchecked. */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- no other type fits both ways
-type Except<T, Names> = { [Name in keyof T]: Name extends Names ? any : T[Name] };
-
+/* eslint-disable @typescript-eslint/no-explicit-any -- no other type fits both ways */
 /**
  * The global `fetch`, or another library's. Each library declares its own headers, streams and
  * dispatchers, which TypeScript will not mix, so those members are left unchecked.
  */
-export type Fetch = (
+export type DynamicFetch = (
   url: string,
-  init: Except<RequestInit, 'headers' | 'body' | 'dispatcher'>,
-) => Promise<Except<Response, 'headers' | 'body' | 'blob' | 'bytes' | 'formData' | 'clone'>>;
+  init: {
+    [Name in keyof RequestInit]: Name extends 'headers' | 'body' | 'dispatcher'
+      ? any
+      : RequestInit[Name];
+  },
+) => Promise<{
+  [Name in keyof Response]: Name extends
+    'headers' | 'body' | 'blob' | 'bytes' | 'formData' | 'clone'
+    ? any
+    : Response[Name];
+}>;
+/* eslint-enable @typescript-eslint/no-explicit-any */
 
 /** How keys are fetched and how long they are kept. Times are in milliseconds. */
 export interface DynamicJwksOptions {
@@ -35,7 +34,7 @@ export interface DynamicJwksOptions {
   /** The deadline of one fetch, from connect to last byte. Default: 5 s. */
   timeout?: number | undefined;
   /** Used in place of the global `fetch`, for proxies and tests. */
-  fetch?: Fetch | undefined;
+  fetch?: DynamicFetch | undefined;
   /** Told of each failed fetch. */
   onError?: ((error: DynamicAuthError) => unknown) | undefined;
 }
@@ -45,13 +44,13 @@ export interface DynamicStrategyOptions<Req = ExpressRequest> {
   /** From Dynamic's dashboard. Sandbox and live each have their own. */
   environmentId: string;
   /** Your custom hostname at Dynamic, or the client's whole `apiBaseUrl`. Adds an issuer. */
-  customHostname?: OneOrMore | undefined;
+  customHostname?: string | readonly string[] | undefined;
   /** The exact `iss` values to accept, in place of Dynamic's two. Rarely needed. */
-  issuer?: OneOrMore | undefined;
+  issuer?: string | readonly string[] | undefined;
   /** The origins on which users may have signed in. Default: not checked. */
-  audience?: OneOrMore | undefined;
+  audience?: string | readonly string[] | undefined;
   /** Scopes needed on every route, besides `user:basic`. */
-  scope?: OneOrMore | undefined;
+  scope?: string | readonly string[] | undefined;
   /** Refuse ID tokens. Default: `false`. */
   accessTokensOnly?: boolean | undefined;
   /** Seconds that this server's clock may be off, at most 300. Default: 0. */
@@ -61,11 +60,19 @@ export interface DynamicStrategyOptions<Req = ExpressRequest> {
   /** `false` ignores cookies. Default: `DYNAMIC_JWT_TOKEN`. */
   cookieName?: string | false | undefined;
   /** More origins that may use the cookie. `'*'` turns the origin check off. */
-  trustedOrigins?: OneOrMore | undefined;
+  trustedOrigins?: string | readonly string[] | undefined;
+  // The hooks are typed as methods, so that each may name its own request where NestJS erases Req.
   /** Replaces the bearer and cookie extractors, and with them the origin check. */
-  jwtFromRequest?: Hook<[req: Req], string | null | undefined> | undefined;
+  jwtFromRequest?: { call(req: Req): string | null | undefined }['call'] | undefined;
+  // A JWK is spelled out, because JsonWebKey has moved between releases of Node's types.
   /** The dashboard's key, in place of the JWKS: PEM, base64 of a PEM, JWK, Buffer or KeyObject. */
-  publicKey?: string | Uint8Array | Jwk | KeyObject | undefined;
+  publicKey?:
+    | string
+    | Uint8Array
+    | { kty?: string | undefined }
+    | Record<string, unknown>
+    | KeyObject
+    | undefined;
   /** HTTPS, or HTTP on loopback. Default: Dynamic's endpoint for the environment. */
   jwksUri?: string | URL | undefined;
   jwks?: DynamicJwksOptions | undefined;
@@ -76,7 +83,7 @@ export interface DynamicStrategyOptions<Req = ExpressRequest> {
   /** Pass a 401 or 403 to the framework's error handler, not to Passport. Default: `false`. */
   refuseWithError?: boolean | undefined;
   /** Told of each 401, 403 and 503, for logs and metrics. `req` is absent under `verifyToken`. */
-  onRefusal?: Hook<[error: DynamicAuthError, req: Req | undefined], unknown> | undefined;
+  onRefusal?: { call(error: DynamicAuthError, req: Req | undefined): unknown }['call'] | undefined;
 }
 
 export interface DynamicStrategyOptionsWithRequest<Req = ExpressRequest> extends Omit<
@@ -90,9 +97,9 @@ export interface DynamicStrategyOptionsWithRequest<Req = ExpressRequest> extends
 /** Each takes a list, or a string of names separated by spaces. */
 export interface DynamicScopeOptions {
   /** The token needs all of these. */
-  scope?: OneOrMore | undefined;
+  scope?: string | readonly string[] | undefined;
   /** The token needs at least one of these. */
-  anyScope?: OneOrMore | undefined;
+  anyScope?: string | readonly string[] | undefined;
 }
 
 /** What `passport.authenticate('dynamic', options)` takes, besides Passport's own options. */
@@ -106,21 +113,23 @@ export interface DynamicRouteOptions extends DynamicScopeOptions {
 /** Ends `verify`: with an error, with a user, or with `false` and a reason. */
 export type DynamicVerifyDone = (error: unknown, user?: unknown, info?: unknown) => void;
 
-type Nobody = false | null | undefined | 0 | '';
-// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- a `verify` that calls `done`
-type Verdict<User> = User | Nobody | void | PromiseLike<User | Nobody | void>;
+/* eslint-disable @typescript-eslint/no-invalid-void-type -- a `verify` that calls `done` */
+/** The user, or a falsy value for nobody. */
+export type DynamicVerifyResult<User> = User | false | null | undefined | 0 | '' | void;
 
 /** Declare `claims` alone and return the user, or declare `done` too and call it. */
-export type DynamicVerify<User> = (claims: DynamicClaims, done: DynamicVerifyDone) => Verdict<User>;
+export type DynamicVerify<User> = (
+  claims: DynamicClaims,
+  done: DynamicVerifyDone,
+) => DynamicVerifyResult<User> | PromiseLike<DynamicVerifyResult<User>>;
 
 export type DynamicVerifyWithRequest<User, Req = ExpressRequest> = (
   req: Req,
   claims: DynamicClaims,
   done: DynamicVerifyDone,
-) => Verdict<User>;
+) => DynamicVerifyResult<User> | PromiseLike<DynamicVerifyResult<User>>;
 
 /** The user that `verify` produces. What it hands to `done` cannot be inferred, so is `unknown`. */
-// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- as above
-export type UserOf<User> = [Awaited<User>] extends [void]
+export type DynamicUserOf<User> = [Awaited<User>] extends [void]
   ? unknown
-  : Exclude<Awaited<User>, Nobody>;
+  : Exclude<Awaited<User>, false | null | undefined | 0 | ''>;

@@ -17,7 +17,7 @@ import { sessionClaims } from './claims';
 import { JSON_TYPE, jsonResponse } from './response';
 
 /** Stands in for Dynamic. Its tokens are for one user and session, unless `claims` say otherwise. */
-export interface TestIssuer {
+export interface DynamicTestIssuer {
   readonly environmentId: string;
   /** Spread these into the strategy's options. The keys then come without any network. */
   readonly options: { environmentId: string; jwks: { fetch: () => Promise<Response> } };
@@ -44,6 +44,9 @@ export interface TestIssuer {
     close: () => Promise<void>;
   }>;
 }
+
+/** Another name for `DynamicTestIssuer`. */
+export interface TestIssuer extends DynamicTestIssuer {} // eslint-disable-line @typescript-eslint/no-empty-object-type
 
 function createKey() {
   // By way of PEM, because some Node releases can deadlock exporting a generated KeyObject as a JWK.
@@ -72,7 +75,9 @@ const encode = (part: object) => Buffer.from(JSON.stringify(part)).toString('bas
  * const strategy = new DynamicStrategy(issuer.options);
  * const user = await strategy.verifyToken(issuer.accessToken({ sub: 'user-1' }));
  */
-export function createTestIssuer(options: { environmentId?: string | undefined } = {}): TestIssuer {
+export function createTestIssuer(
+  options: { environmentId?: string | undefined } = {},
+): DynamicTestIssuer {
   const given = readAll({ environmentId: readEnvironmentId }, options, 'the options');
   const { environmentId = randomUUID() } = given;
   const defaults = sessionClaims(environmentId);

@@ -1,7 +1,7 @@
+import { type DynamicUser, type DynamicWallet, userFromClaims, walletsOf } from '../identity/user';
 import { badOption, mustBe } from '../options/read';
 import { isFields, isString, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
-import { type DynamicUser, type DynamicWallet, userFromClaims, walletsOf } from '../identity/user';
 import { Chooser } from './chooser';
 import { Keeper } from './keeper';
 import { type DynamicUsersOptions, readUsersConfig } from './options';

@@ -2,9 +2,9 @@ import type { DynamicApiError } from '../errors';
 import type { HttpSettings } from '../http/get-json';
 import * as address from '../options/addresses';
 import * as read from '../options/read';
-import type { Fetch } from '../options/types';
+import type { DynamicFetch } from '../options/types';
 import { debug } from '../support/report';
-import { isFields, isFunction, isString, isUnset } from '../support/values';
+import { isFields, isFunction, isString } from '../support/values';
 
 /** As a Keyv has them. Each may give a promise. */
 export interface DynamicStore {
@@ -28,7 +28,7 @@ export interface DynamicUsersOptions {
   /** The deadline of one lookup. Default: 5 s. */
   timeout?: number | undefined;
   /** Used in place of the global `fetch`, for proxies and tests. */
-  fetch?: Fetch | undefined;
+  fetch?: DynamicFetch | undefined;
   /** Told of each failed lookup, and each failure of the store. */
   onError?: ((error: DynamicApiError) => unknown) | undefined;
   /** Shares lookups between processes. Each also remembers what it has seen. */
@@ -49,10 +49,12 @@ export interface UsersConfig extends HttpSettings {
 export const DEFAULT_AGES = { cacheMaxAge: 5 * 60_000, maxStale: 3_600_000 };
 
 const apiToken: read.Reader<string> = (value, name) => {
-  const token = isString(value) ? read.unwrap(read.unwrap(value).replace(/^bearer\b/i, '')) : '';
-  if (/^[\w-]+$/.test(token) && !isUnset(token)) return token;
+  const wanted = "an API token from Dynamic's dashboard (dyn_...)";
+  const token = isString(value) ? read.unwrap(read.unwrap(value).replace(/^bearer\b/i, '')) : value;
+  read.requireSet(token, name, wanted);
+  if (isString(token) && /^[\w-]+$/.test(token)) return token;
   // The value is a secret, so it is not shown.
-  throw read.badOption(name, "must be an API token from Dynamic's dashboard (dyn_...)");
+  throw read.badOption(name, `must be ${wanted}`);
 };
 
 const apiBaseUrl: read.Reader<string> = (value, name) => {

@@ -1,10 +1,10 @@
 import type { Attempt } from '../attempt';
 import { asError, DynamicAuthError, isVerdict } from '../errors';
+import { userFromClaims } from '../identity/user';
 import type { Verify } from '../options/verify';
 import { warnOnce } from '../support/report';
 import { isFields, isString, isThenable } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
-import { userFromClaims } from '../identity/user';
 
 /** Milliseconds that a `verify` which gave back a value has to call `done`, before a warning. */
 const PATIENCE = 2000;

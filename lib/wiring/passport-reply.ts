@@ -15,7 +15,6 @@ export class PassportReply {
     private readonly refuseWithError: boolean,
   ) {
     // passport.authenticate(instance) overwrites these on each request, so take them before a wait.
-    // eslint-disable-next-line @typescript-eslint/unbound-method -- each is called on the strategy
     const { success, fail, pass, error } = strategy;
     this.actions = { success, fail, pass, error };
   }

@@ -2,11 +2,11 @@ import type { Attempt, Outcome } from '../attempt';
 import type { Config } from '../options/config';
 import type { SecretProvider } from '../secret-provider';
 import { debug } from '../support/report';
-import { JwtStrategy } from './base-strategy';
+import { type JwtInstance, JwtStrategy } from './base-strategy';
 
 export interface Parts {
   /** The strategy as constructed, not one of Passport's copies. */
-  readonly root: JwtStrategy;
+  readonly root: JwtInstance;
   readonly config: Config;
   readonly provider: SecretProvider;
 }
@@ -15,7 +15,7 @@ export interface Parts {
 export function run(parts: Parts, attempt: Attempt, later: (outcome: Outcome) => void) {
   const { root, config, provider } = parts;
   // passport-jwt reports to `this`, so each request gets its own. Object.create() is typed `any`.
-  const own = Object.create(root) as JwtStrategy;
+  const own = Object.create(root) as JwtInstance;
   const error = (thrown: unknown) => attempt.endWithThrown(thrown);
   const fail = () => {
     // With nothing pending it is failing a guest, whose attempt has already ended.
@@ -26,7 +26,8 @@ export function run(parts: Parts, attempt: Attempt, later: (outcome: Outcome) =>
   own.error = error;
   own.fail = fail;
   try {
-    JwtStrategy.prototype.authenticate.call(own, attempt);
+    // A constructor's type does not describe its prototype.
+    (JwtStrategy.prototype as JwtInstance).authenticate.call(own, attempt);
   } catch (thrown) {
     attempt.endWithThrown(thrown);
   }

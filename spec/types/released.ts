@@ -7,6 +7,7 @@ import type {
   DynamicStrategyOptions,
   DynamicStrategyOptionsWithRequest,
   DynamicUser,
+  DynamicUsers,
 } from 'passport-dynamic';
 import type { TestIssuer } from 'passport-dynamic/testing';
 
@@ -55,3 +56,56 @@ export const given: DynamicStrategyOptions['jwks'][] = [
   { fetch: async () => ({ keys: [] }) },
 ];
 export const readBack: (Fetch | undefined)[] = [options.jwks?.fetch, issuer.options.jwks.fetch];
+
+/** An app's fixtures, which have every field that was required and no other. */
+export const wallet: NonNullable<DynamicUser['wallets']>[number] = {
+  id: undefined,
+  address: '0x1',
+  chain: String('any text'),
+  name: undefined,
+  provider: String('any text'),
+};
+declare const claims: DynamicClaims;
+export const loaded: Awaited<ReturnType<DynamicUsers['load']>> = {
+  provider: 'dynamic',
+  id: 'a',
+  sessionId: undefined,
+  environmentId: 'b',
+  tokenType: 'access',
+  scopes: [],
+  roles: undefined,
+  email: undefined,
+  username: undefined,
+  alias: undefined,
+  givenName: undefined,
+  familyName: undefined,
+  lists: undefined,
+  verifiedCredentials: [],
+  verifiedAccount: undefined,
+  wallets: [wallet],
+  issuedAt: undefined,
+  expiresAt: new Date(),
+  claims,
+};
+export const fakeIssuer: TestIssuer = {
+  environmentId: 'a',
+  options: issuer.options,
+  accessToken: () => '',
+  idToken: () => '',
+  rotateKey() {},
+  apiOptions: issuer.apiOptions,
+  setUser() {},
+  revokeSession() {},
+  listen: issuer.listen,
+};
+export const usersOptions: ConstructorParameters<typeof DynamicUsers>[0] = {
+  environmentId: 'a',
+  apiToken: 'b',
+  apiBaseUrl: new URL('https://127.0.0.1'),
+  cacheMaxAge: 1,
+  maxStale: 1,
+  timeout: 1,
+  fetch,
+  onError: (error) => error.code satisfies 'user_unavailable',
+  store: new Map<string, string>(),
+};
