@@ -24,7 +24,7 @@ updates:
         update-types: [version-update:semver-major]
       - dependency-name: fast-check
         update-types: [version-update:semver-major]
-      - dependency-name: '*keyv*'
+      - dependency-name: keyv
         update-types: [version-update:semver-major]
       - dependency-name: hono
         update-types: [version-update:semver-major]

@@ -6,7 +6,7 @@ import {
   DynamicStrategy,
   type DynamicStrategyOptions,
 } from 'passport-dynamic';
-import { jsonErrors } from './json-errors';
+import { jsonErrors } from './json-errors.js';
 
 const guard = (route: DynamicRouteOptions = {}) =>
   passport.authenticate('dynamic', route) as RequestHandler;

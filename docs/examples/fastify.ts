@@ -5,7 +5,7 @@ import {
   DynamicStrategy,
   type DynamicStrategyOptions,
 } from 'passport-dynamic';
-import { replyTo } from './refusal';
+import { replyTo } from './refusal.js';
 
 export function createApp(
   options: DynamicStrategyOptions<FastifyRequest>,

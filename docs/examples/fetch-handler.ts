@@ -1,7 +1,11 @@
-import type { DynamicScopeOptions, DynamicStrategy, DynamicUser } from 'passport-dynamic';
-import { replyTo } from './refusal';
+import type { DynamicScopeOptions, DynamicStrategy, DynamicUserOf } from 'passport-dynamic';
+import { replyTo } from './refusal.js';
 
-type Handler = (user: DynamicUser, request: Request) => Response | Promise<Response>;
+/** The user has the type of what the strategy's `verify` gives. */
+export type Handler<User> = (
+  user: DynamicUserOf<User>,
+  request: Request,
+) => Response | Promise<Response>;
 
 function refuse(error: unknown): Response {
   const reply = replyTo(error);
@@ -11,6 +15,6 @@ function refuse(error: unknown): Response {
 
 /** `export const GET = withUser(strategy, (user) => Response.json({ id: user.id }));` */
 export const withUser =
-  (strategy: DynamicStrategy, handler: Handler, scopes?: DynamicScopeOptions) =>
+  <User>(strategy: DynamicStrategy<User>, handler: Handler<User>, scopes?: DynamicScopeOptions) =>
   (request: Request): Promise<Response> =>
     strategy.verifyRequest(request, scopes).then((user) => handler(user, request), refuse);

@@ -1,13 +1,26 @@
-import { createKeyv } from '@keyv/redis';
-import { DynamicUsers } from 'passport-dynamic';
+import { once } from 'node:events';
+import { createClient } from '@redis/client';
+import { type DynamicStore, DynamicUsers, type DynamicUsersOptions } from 'passport-dynamic';
+
+const log = (error: Error) => console.error(error.message);
 
 /** Every process that is given the same Redis shares its lookups, and each `forget`. */
-export function createUsers(options: ConstructorParameters<typeof DynamicUsers>[0], url: string) {
-  const store = createKeyv(
-    // Otherwise, while Redis is down, commands pile up and each request waits 500 ms.
-    { url, disableOfflineQueue: true },
-    // Otherwise Keyv hides a failure, and forget() resolves with the entry still there.
-    { throwOnErrors: true },
+export function createUsers(options: DynamicUsersOptions, url: string) {
+  // With the offline queue, each request would wait 500 ms while Redis is down.
+  const client = createClient({ url, disableOfflineQueue: true, commandsQueueMaxLength: 10_000 });
+  // Without a listener, a lost connection would end the process.
+  client.on('error', log).connect().catch(log);
+  // The first requests wait for the first try to connect. If it fails, the client goes on trying.
+  const redis = once(client, 'ready').then(
+    () => client,
+    () => client,
   );
-  return new DynamicUsers({ ...options, store, onError: (error) => console.error(error.message) });
+
+  const store: DynamicStore = {
+    get: async (key) => (await redis).get(key),
+    set: async (key, value, ttlMs) =>
+      (await redis).set(key, value, { expiration: { type: 'PX', value: ttlMs } }),
+    delete: async (key) => (await redis).del(key),
+  };
+  return new DynamicUsers({ onError: log, ...options, store });
 }

@@ -1,26 +1,29 @@
 import { type Handler, Hono } from 'hono';
 import { createMiddleware } from 'hono/factory';
-import type { DynamicScopeOptions, DynamicStrategy, DynamicUser } from 'passport-dynamic';
-import { replyTo } from './refusal';
+import type { DynamicScopeOptions, DynamicStrategy, DynamicUserOf } from 'passport-dynamic';
+import { replyTo } from './refusal.js';
 
-interface Env {
-  Variables: { user: DynamicUser };
+/** `c.get('user')` has the type of what the strategy's `verify` gives. */
+export interface Env<User> {
+  Variables: { user: DynamicUserOf<User> };
 }
 
-export function createApp(strategy: DynamicStrategy, handler: Handler<Env>) {
+export function createApp<User>(strategy: DynamicStrategy<User>, handler: Handler<Env<User>>) {
   const guard = (scopes?: DynamicScopeOptions) =>
-    createMiddleware<Env>(async (c, next) => {
-      // c.req is Hono's wrapper, and c.req.raw is the Request.
-      c.set('user', await strategy.verifyRequest(c.req.raw, scopes));
-      await next();
+    createMiddleware<Env<User>>(async (c, next) => {
+      try {
+        // c.req is Hono's wrapper, and c.req.raw is the Request.
+        c.set('user', await strategy.verifyRequest(c.req.raw, scopes));
+      } catch (error) {
+        // Not in onError, which would replace Hono's handling of the app's own errors.
+        const reply = replyTo(error);
+        if (!reply) throw error;
+        return c.json(reply.body, reply.status, reply.headers);
+      }
+      return next();
     });
 
-  return new Hono<Env>()
+  return new Hono<Env<User>>()
     .all('/me', guard(), handler)
-    .get('/admin', guard({ scope: 'admin' }), handler)
-    .onError((error, c) => {
-      const reply = replyTo(error);
-      if (!reply) throw error;
-      return c.json(reply.body, reply.status, reply.headers);
-    });
+    .get('/admin', guard({ scope: 'admin' }), handler);
 }

@@ -1,5 +1,5 @@
 import type { ErrorRequestHandler } from 'express';
-import { replyTo } from './refusal';
+import { replyTo } from './refusal.js';
 
 /** For Express. Add it after the routes. Without it, refusals are the same but not JSON. */
 export const jsonErrors: ErrorRequestHandler = (error, _req, res, next) => {

@@ -2,7 +2,7 @@ import Router from '@koa/router';
 import Koa, { type Middleware } from 'koa';
 import passport from 'koa-passport';
 import { DynamicStrategy, type DynamicStrategyOptions } from 'passport-dynamic';
-import { replyTo } from './refusal';
+import { replyTo } from './refusal.js';
 
 const jsonErrors: Middleware = (ctx, next) =>
   next().catch((error: unknown) => {

@@ -16,8 +16,9 @@ import {
   DynamicAuthError,
   type DynamicStrategyOptions,
   type DynamicUser,
+  userFromClaims,
 } from 'passport-dynamic';
-import { DynamicAuth, type Handler } from './nestjs';
+import { DynamicAuth, type Handler, type ToUser } from './nestjs';
 import { replyTo } from './refusal';
 
 class GraphQlGuard extends AuthGuard('dynamic') {
@@ -56,7 +57,11 @@ class AccountResolver {
   }
 }
 
-export const appModule = (options: DynamicStrategyOptions, handler: Handler): DynamicModule => ({
+export const appModule = (
+  options: DynamicStrategyOptions,
+  handler: Handler,
+  toUser: ToUser = userFromClaims,
+): DynamicModule => ({
   module: class AppModule {},
   imports: [
     GraphQLModule.forRoot<ApolloDriverConfig>({
@@ -70,6 +75,7 @@ export const appModule = (options: DynamicStrategyOptions, handler: Handler): Dy
     DynamicAuth,
     AccountResolver,
     { provide: 'DYNAMIC_OPTIONS', useValue: options },
+    { provide: 'TO_USER', useValue: toUser },
     { provide: 'HANDLER', useValue: handler },
   ],
 });

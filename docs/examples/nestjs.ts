@@ -6,14 +6,14 @@ import {
   type DynamicModule,
   type ExceptionFilter,
   Get,
+  HttpException,
   Inject,
   Injectable,
   Req,
   UseGuards,
 } from '@nestjs/common';
-import { APP_FILTER } from '@nestjs/core';
+import { APP_FILTER, HttpAdapterHost } from '@nestjs/core';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
-import type { Response } from 'express';
 import {
   DynamicApiError,
   DynamicAuthError,
@@ -27,17 +27,21 @@ import {
 import { replyTo } from './refusal';
 
 export type Handler = (user: DynamicUser) => { id: string };
+/** For wallets, and to notice a sign-out, give the `load` of a `DynamicUsers`. */
+export type ToUser = (claims: DynamicClaims) => DynamicUser | Promise<DynamicUser>;
 
 @Injectable()
 export class DynamicAuth extends PassportStrategy(DynamicStrategy) {
-  constructor(@Inject('DYNAMIC_OPTIONS') options: DynamicStrategyOptions) {
+  constructor(
+    @Inject('DYNAMIC_OPTIONS') options: DynamicStrategyOptions,
+    @Inject('TO_USER') private readonly toUser: ToUser,
+  ) {
     // Without refuseWithError, Nest's guard makes every refusal a 401 with no code.
     super({ ...options, refuseWithError: true });
   }
 
-  // For wallets, return users.load(claims).
-  validate(claims: DynamicClaims): DynamicUser {
-    return userFromClaims(claims);
+  validate(claims: DynamicClaims) {
+    return this.toUser(claims);
   }
 }
 
@@ -45,14 +49,20 @@ const guard = (route: DynamicRouteOptions = {}) => new (AuthGuard('dynamic'))(ro
 
 @Catch(DynamicAuthError, DynamicApiError)
 class JsonErrors implements ExceptionFilter {
+  // The adapter speaks to Express and Fastify alike.
+  constructor(@Inject(HttpAdapterHost) private readonly server: HttpAdapterHost) {}
+
   catch(error: unknown, host: ArgumentsHost) {
-    const { status = 500, headers, body } = replyTo(error) ?? {};
-    host
-      .switchToHttp()
-      .getResponse<Response>()
-      .status(status)
-      .set({ ...headers })
-      .json(body);
+    const reply = replyTo(error);
+    if (!reply) throw error;
+    const { status, headers, body } = reply;
+    // A GraphQL resolver has no response to write to.
+    if (host.getType() !== 'http') throw new HttpException({ ...body, statusCode: status }, status);
+    const response = host.switchToHttp().getResponse<unknown>();
+    for (const [name, value] of Object.entries(headers)) {
+      this.server.httpAdapter.setHeader(response, name, value);
+    }
+    this.server.httpAdapter.reply(response, body, status);
   }
 }
 
@@ -73,13 +83,18 @@ class AccountController {
   }
 }
 
-export const appModule = (options: DynamicStrategyOptions, handler: Handler): DynamicModule => ({
+export const appModule = (
+  options: DynamicStrategyOptions,
+  handler: Handler,
+  toUser: ToUser = userFromClaims,
+): DynamicModule => ({
   module: class AppModule {},
   controllers: [AccountController],
   providers: [
     DynamicAuth,
     { provide: APP_FILTER, useClass: JsonErrors },
     { provide: 'DYNAMIC_OPTIONS', useValue: options },
+    { provide: 'TO_USER', useValue: toUser },
     { provide: 'HANDLER', useValue: handler },
   ],
 });

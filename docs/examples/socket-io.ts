@@ -1,8 +1,8 @@
 import type { Server as HttpServer } from 'node:http';
 import type { DynamicStrategy, DynamicUser } from 'passport-dynamic';
 import { type DefaultEventsMap as Events, type Namespace, Server } from 'socket.io';
-import { onExpiry } from './on-expiry';
-import { replyTo } from './refusal';
+import { onExpiry } from './on-expiry.js';
+import { replyTo } from './refusal.js';
 
 interface Data {
   user: DynamicUser;

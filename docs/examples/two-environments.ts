@@ -6,7 +6,7 @@ import {
   DynamicStrategy,
   type DynamicStrategyOptions,
 } from 'passport-dynamic';
-import { jsonErrors } from './json-errors';
+import { jsonErrors } from './json-errors.js';
 
 /** A token of another environment gets a second try. Any other refusal stands, with its code. */
 function guard(route: DynamicRouteOptions = {}): RequestHandler {

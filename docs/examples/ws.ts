@@ -2,8 +2,8 @@ import { type Server, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { DynamicStrategy, DynamicUser } from 'passport-dynamic';
 import { type WebSocket, WebSocketServer } from 'ws';
-import { onExpiry } from './on-expiry';
-import { replyTo } from './refusal';
+import { onExpiry } from './on-expiry.js';
+import { replyTo } from './refusal.js';
 
 function refuse(connection: Duplex, error: unknown) {
   const { status = 500, headers = {} } = replyTo(error) ?? {};

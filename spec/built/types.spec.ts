@@ -1,7 +1,6 @@
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { basename } from 'node:path';
+import { rmSync, writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { codeBlocks, PAGES } from '../helpers/docs';
+import { codeBlocks, writeSnippets } from '../helpers/docs';
 import { start } from '../helpers/process';
 
 const compile = (project) =>
@@ -17,24 +16,11 @@ it.each(['spec/types', 'spec/types/no-dom.json', 'docs/examples'])(
   },
 );
 
-/** What the manual's snippets take as given. */
-const GIVEN = `
-  declare const app: import('express').Express;
-  declare const handler: import('express').RequestHandler;
-  declare const environmentId: string, apiToken: string, publicKey: string, token: string;
-  declare function findAccount(id: string): Promise<{ name: string } | undefined>;`;
-
 it("the manual's TypeScript compiles", slow, async () => {
   const folder = 'reports/snippets';
   rmSync(folder, { recursive: true, force: true });
-  mkdirSync(folder, { recursive: true });
-  writeFileSync(`${folder}/given.d.ts`, GIVEN);
+  writeSnippets(folder);
   writeFileSync(`${folder}/tsconfig.json`, '{ "extends": "../../spec/types/tsconfig.json" }');
-  for (const page of PAGES) {
-    codeBlocks(page, 'ts').forEach((code, i) =>
-      writeFileSync(`${folder}/${basename(page)}.${i}.mts`, code),
-    );
-  }
   expect(codeBlocks('README.md', 'ts')).not.toEqual([]);
   expect(await compile(folder)).toEqual(CLEAN);
 });

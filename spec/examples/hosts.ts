@@ -1,8 +1,9 @@
 // Starts each HTTP example with the routes /me and /admin, whose handler is `handle(user)`.
 import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { getRequestListener } from '@hono/node-server';
 import { NestFactory } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import express5 from 'express';
 import express4 from 'express4';
 import passport07 from 'passport';
@@ -10,6 +11,7 @@ import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import passport06 from 'passport06';
 import { expect, onTestFinished, vi } from 'vitest';
+import { fromFetch, NEST_SETTINGS, serverOf } from './frameworks';
 
 export const sandbox = createTestIssuer();
 
@@ -48,14 +50,12 @@ const EXPRESS_EXAMPLES = {
   'demo/api': ({ createApi }, options, handler) => createApi(options, undefined, handler).router,
 };
 
-async function nest(name, { modules, options, handle, isSlow }) {
+async function nest(name, Adapter, { modules, options, handle, isSlow }) {
   const { appModule } = await loadExample(name, modules);
-  const settings = { logger: false, abortOnError: false };
-  const app = await NestFactory.create(appModule(options, handle), settings);
-  onTestFinished(() => app.close());
+  const app = await NestFactory.create(appModule(options, handle), new Adapter(), NEST_SETTINGS);
   app.use(slowMiddleware(isSlow));
   app.useGlobalGuards({ canActivate: async () => (await pause(isSlow)) ?? true });
-  return (await app.init()).getHttpServer();
+  return serverOf(app);
 }
 
 const strategyOf = ({ modules, options }) =>
@@ -73,7 +73,7 @@ export const HOSTS = {
           });
           const app = create(example, options, (req, res) => res.json(handle(req.user)));
           if (app.request) expect(Object.getPrototypeOf(app.request)).toBe(express.request);
-          return express().use(slowMiddleware(isSlow), app);
+          return express().set('env', 'production').use(slowMiddleware(isSlow), app);
         },
       ]),
     ),
@@ -96,13 +96,13 @@ export const HOSTS = {
       await next(),
       await pause(isSlow),
     ]);
-    return Object.assign(app, { silent: true }).callback();
+    return app.callback();
   },
 
   async hono(setup) {
     const { createApp } = await loadExample('hono', setup.modules);
     const app = createApp(strategyOf(setup), (c) => c.json(setup.handle(c.get('user'))));
-    return getRequestListener(app.fetch, { overrideGlobalObjects: false });
+    return fromFetch(app.fetch);
   },
 
   async 'fetch-handler'(setup) {
@@ -115,9 +115,10 @@ export const HOSTS = {
     };
     const route = (request) =>
       routes[new URL(request.url).pathname]?.(request) ?? new Response(null, { status: 404 });
-    return getRequestListener(route, { overrideGlobalObjects: false });
+    return fromFetch(route);
   },
 
-  nestjs: (setup) => nest('nestjs', setup),
-  'nestjs-graphql': (setup) => nest('nestjs-graphql', setup),
+  'nestjs on Express': (setup) => nest('nestjs', ExpressAdapter, setup),
+  'nestjs on Fastify': (setup) => nest('nestjs', FastifyAdapter, setup),
+  'nestjs-graphql': (setup) => nest('nestjs-graphql', ExpressAdapter, setup),
 };

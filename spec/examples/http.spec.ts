@@ -3,12 +3,14 @@ import { once } from 'node:events';
 import { request as send } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { inspect } from 'node:util';
 import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { describe, expect, it, vi } from 'vitest';
 import { asBearer, asCookie, serve } from '../helpers/http';
 import { challengeOf, commonRefusals } from '../helpers/refusals';
 import { nextTurn } from '../helpers/strategy';
+import { FRAMEWORKS } from './frameworks';
 import { HOSTS } from './hosts';
 
 const issuer = createTestIssuer();
@@ -62,12 +64,14 @@ function withSlowLookup() {
 
 describe.each(Object.entries(HOSTS))('%s', (name, create) => {
   const isGraphQl = name.includes('graphql');
+  const framework = FRAMEWORKS[Object.keys(FRAMEWORKS).find((end) => name.endsWith(end))];
   const hasAdmin = !name.includes('revocation');
 
   async function start({
     isSlow = false,
     fetch = issuer.options.jwks.fetch,
     onRefusal = () => {},
+    host = create,
   } = {}) {
     vi.spyOn(console, 'error').mockImplementation(() => {});
     const handle = vi.fn((user) => ({ id: user.id }));
@@ -80,7 +84,7 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
       jwks: isSlow ? { fetch: slowly(fetch), cacheMaxAge: 1 } : { fetch },
     };
     const modules = isSlow ? withSlowLookup() : {};
-    const { port } = new URL(await serve(await create({ modules, options, handle, isSlow })));
+    const { port } = new URL(await serve(await host({ modules, options, handle, isSlow })));
 
     /** Node's own client, because fetch would tidy the path. */
     function open({ path = '/me', method = 'GET', headers }) {
@@ -134,6 +138,30 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
       expect(handle).not.toHaveBeenCalled();
     },
   );
+
+  it.each([
+    ['with a status', framework.notFound],
+    ['without one', (message) => new Error(message)],
+  ])("ends the app's own error, %s, as the framework alone would", async (kind, errorOf) => {
+    const endings = [];
+    for (const host of [create, ({ handle }) => framework.bare(handle)]) {
+      const { ask, handle } = await start({ host });
+      console.error.mockClear();
+      handle.mockImplementation(() => {
+        throw errorOf('its own');
+      });
+      const { status, code, challenge, body } = await ask({ headers: asCookie(member) });
+      await nextTurn();
+      const [isSent, isLogged] = [body, inspect(console.error.mock.calls)].map((output) =>
+        output.includes('its own'),
+      );
+      expect(handle).toHaveBeenCalledOnce();
+      endings.push({ status, code, challenge, isSent, isLogged });
+    }
+    const [ours, bare] = endings;
+    expect(ours).toEqual(bare);
+    expect(ours.isSent || ours.isLogged, `an error ${kind} is hidden`).toBe(true);
+  });
 
   it('runs no handler for a refused client that hangs up during the check', async () => {
     const fetch = () => (request.destroy(), sleep(10).then(issuer.options.jwks.fetch));

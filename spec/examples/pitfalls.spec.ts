@@ -13,6 +13,7 @@ import { DynamicStrategy } from 'passport-dynamic';
 import { expect, it, vi } from 'vitest';
 import { asBearer, call, serve } from '../helpers/http';
 import { expired, issuer, member, outage } from '../helpers/issuer';
+import { decorated } from './frameworks';
 
 const whoAmI = (req, res) => res.json({ id: req.user?.id ?? 'guest' });
 
@@ -40,12 +41,7 @@ it.each([
   "without refuseWithError, Nest's guard keeps a 503 but not a 403 (%#)",
   async (options, status) => {
     new (PassportStrategy(DynamicStrategy))(options);
-    class Plain {
-      me() {}
-    }
-    const method = Object.getOwnPropertyDescriptor(Plain.prototype, 'me');
-    Reflect.decorate([Get(), UseGuards(AuthGuard('dynamic'))], Plain.prototype, 'me', method);
-    Controller()(Plain);
+    const Plain = decorated(() => {}, Controller(), Get(), UseGuards(AuthGuard('dynamic')));
     const app = await NestFactory.create(
       { module: class {}, controllers: [Plain] },
       { logger: false },

@@ -1,4 +1,5 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
 
 export const PAGES = [
   'README.md',
@@ -19,4 +20,22 @@ export function codeBlockWith(page, text) {
   const found = codeBlocks(page, 'ts').filter((code) => code.includes(text));
   if (found.length !== 1) throw new Error(`${page} has ${found.length} blocks with ${text}.`);
   return found[0];
+}
+
+/** What the manual's snippets take as given. */
+const GIVEN = `
+  const app: import('express').Express;
+  const handler: import('express').RequestHandler;
+  const environmentId: string, apiToken: string, publicKey: string, token: string;
+  function findAccount(id: string): Promise<{ name: string } | undefined>;`;
+
+/** Writes each TypeScript block of the manual to a file of its own. */
+export function writeSnippets(folder) {
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(`${folder}/given.d.ts`, `declare global { ${GIVEN} } export {};`);
+  for (const page of PAGES) {
+    codeBlocks(page, 'ts').forEach((code, i) =>
+      writeFileSync(`${folder}/${basename(page)}.${i}.mts`, code),
+    );
+  }
 }

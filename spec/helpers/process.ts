@@ -39,11 +39,15 @@ export const startDemo = (env = {}) =>
 
 export const DEMO_READY = /Open (\S+) to try it/;
 
-/** Variables with which a Node process's every fetch goes to the issuer, on loopback. */
+/** Variables with which a Node process's every fetch goes to that server on loopback. */
+export function fetchesTo(server) {
+  const redirect = `const real = fetch;
+    globalThis.fetch = (url, init) => real(new URL(new URL(url).pathname, '${server}'), init);`;
+  return { NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(redirect)}` };
+}
+
 export async function inPlaceOfDynamic(issuer) {
   const { apiBaseUrl, close } = await issuer.listen();
   onTestFinished(close);
-  const redirect = `const real = fetch;
-    globalThis.fetch = (url, init) => real(new URL(new URL(url).pathname, '${apiBaseUrl}'), init);`;
-  return { NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(redirect)}` };
+  return fetchesTo(apiBaseUrl);
 }

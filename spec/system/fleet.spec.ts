@@ -1,6 +1,7 @@
 import { createClient } from '@redis/client';
-import { expect, it, vi } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { asCookie, call, serve } from '../helpers/http';
+import { start as startProgram } from '../helpers/process';
 import { key } from '../helpers/strategy';
 import { ENV } from '../helpers/tokens';
 import { API_TOKEN, apiUser, wallet } from '../helpers/users';
@@ -8,16 +9,19 @@ import { startFleet, startRedis } from './helpers';
 
 const token = key.token();
 
-async function start() {
-  const api = { address: 'old', lookups: 0, gate: undefined };
-  const apiBaseUrl = await serve(async (_, res) => {
-    const user = apiUser('user-1', { verifiedCredentials: [wallet(api.address)] });
+async function start(hasRedis = true) {
+  const api = { address: 'old', sessions: [], lookups: 0, gate: undefined };
+  const apiBaseUrl = await serve(async (req, res) => {
+    const user = apiUser(req.url.split('/').at(-1), {
+      verifiedCredentials: [wallet(api.address)],
+      sessions: [{ id: 'session-1' }, ...api.sessions],
+    });
     api.lookups++;
     await api.gate;
     res.end(JSON.stringify({ user }));
   });
   const options = { environmentId: ENV, apiToken: API_TOKEN, apiBaseUrl, publicKey: key.pem };
-  return { api, ...(await startFleet('spec/system/fleet-app.mts', options)) };
+  return { api, ...(await startFleet('spec/system/fleet-app.mts', options, hasRedis)) };
 }
 const walletAt = async (url) => (await call(`${url}/wallets`, asCookie(token))).body;
 const forgetAt = async (url) => (await call(`${url}/forget/user-1`, {}, 'POST')).status;
@@ -56,31 +60,80 @@ it("a lookup under way in one process does not undo the other's forget", async (
   expect([await early, await walletAt(b), await walletAt(a)]).toEqual(['old', 'new', 'new']);
 });
 
-it('users get in while Redis is frozen or down, and share lookups again once it is back', async () => {
-  const { api, apps, redis, port } = await start();
+it('a new process with 20 requests at once finds them all in Redis', async () => {
+  const { api, apps, env } = await start();
+  const subs = Array.from({ length: 20 }, (_, i) => `user-${i}`);
+  for (const sub of subs) await call(`${apps[0]}/wallets`, asCookie(key.token({ sub })));
+  const script = `
+    const { createUsers } = require('./docs/examples/fleet.ts');
+    const { publicKey, ...options } = JSON.parse(process.env.OPTIONS);
+    const { load } = createUsers(options, process.env.REDIS_URL);
+    const claims = (sub) => ({ sub, environment_id: options.environmentId });
+    Promise.all(${JSON.stringify(subs)}.map(claims).map(load)).then(({ length }) => {
+      console.log(length, 'loaded');
+      process.exit();
+    });`;
+  const { ended } = startProgram(process.execPath, ['--import', 'tsx', '-e', script], env);
+  expect([(await ended).output, api.lookups]).toEqual(['20 loaded\n', 20]);
+});
+
+/** Waits until a forget in one process shows in the other. */
+async function expectSharing({ api, apps: [a, b] }) {
+  api.address = 'shared';
+  await vi.waitFor(
+    async () => {
+      expect([await forgetAt(a), await forgetAt(b)]).toEqual([200, 200]);
+    },
+    { timeout: 20_000, interval: 200 },
+  );
+  const before = api.lookups;
+  expect([await walletAt(a), await walletAt(b)]).toEqual(['shared', 'shared']);
+  expect(api.lookups).toBe(before + 1);
+}
+
+it('memory serves while Redis is frozen or stopped, and forget says that it failed', async () => {
+  const fleet = await start();
+  const { api, apps, redis, port } = fleet;
   const wallets = () => Promise.all(apps.map(walletAt));
   expect(await wallets()).toEqual(['old', 'old']);
   api.address = 'new';
 
   redis.child.kill('SIGSTOP');
-  expect([await wallets(), await forgetAt(apps[0])]).toEqual([['new', 'new'], 503]);
+  expect([await wallets(), await forgetAt(apps[0])]).toEqual([['old', 'old'], 503]);
   redis.child.kill('SIGKILL');
   await redis.ended;
-  expect([await wallets(), await forgetAt(apps[0])]).toEqual([['new', 'new'], 503]);
+  expect([await wallets(), await forgetAt(apps[1])]).toEqual([['new', 'old'], 503]);
 
   await startRedis(port);
-  await vi.waitFor(
-    async () => {
-      const before = api.lookups;
-      expect([await wallets(), api.lookups]).toEqual([['new', 'new'], before]);
-    },
-    { timeout: 20_000, interval: 200 },
-  );
-}, 60_000);
+  await expectSharing(fleet);
+});
 
-it('users get in when Redis is down before the first request', async () => {
-  const { apps, redis } = await start();
-  redis.child.kill('SIGKILL');
-  await redis.ended;
+it('starts while Redis is absent, and uses it once it is there', async () => {
+  const fleet = await start(false);
+  const { api, apps, port } = fleet;
   expect([await walletAt(apps[0]), await walletAt(apps[0])]).toEqual(['old', 'old']);
-}, 60_000);
+  expect([api.lookups, await forgetAt(apps[0])]).toEqual([1, 503]);
+  await startRedis(port);
+  await expectSharing(fleet);
+});
+
+it('a Redis that is full lets no signed-out user back in, and costs no more lookups', async () => {
+  const fleet = await start();
+  const { api, apps, redisUrl } = fleet;
+  const [a, b] = apps;
+  const admin = await createClient({ url: redisUrl }).connect();
+  onTestFinished(() => admin.destroy());
+  expect(await walletAt(a)).toBe('old');
+  await admin.configSet('maxmemory', '1');
+
+  const ask = (claims) => call(`${a}/wallets`, asCookie(key.token({ iat: 1, ...claims })));
+  const changed = { verifiedCredentialsHashes: { blockchain: 'changed' } };
+  Object.assign(api, { address: 'new', sessions: [{ id: 'gone', revokedAt: 'now' }] });
+  expect([(await ask(changed)).body, (await ask(changed)).body]).toEqual(['new', 'new']);
+  expect([(await ask({ sid: 'gone' })).status, api.lookups]).toEqual([401, 2]);
+
+  // The entry goes, though no mark can be left.
+  expect([await forgetAt(a), await walletAt(b)]).toEqual([503, 'new']);
+  await admin.configSet('maxmemory', '0');
+  await expectSharing(fleet);
+});

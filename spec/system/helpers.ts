@@ -55,13 +55,13 @@ export async function startRedis(port) {
   return redis;
 }
 
-/** A Redis, and two processes of the app in `script`. */
-export async function startFleet(script, options) {
+/** A Redis, unless it is to be absent, and two processes of the app in `script`. */
+export async function startFleet(script, options, hasRedis = true) {
   const port = await freePort();
-  const redis = await startRedis(port);
+  const redis = hasRedis && (await startRedis(port));
   const redisUrl = `redis://127.0.0.1:${port}`;
   const env = { NODE_ENV: 'test', REDIS_URL: redisUrl, OPTIONS: JSON.stringify(options) };
   const processes = [0, 1].map(() => startScript(script, env));
   const urlOf = async ({ printed }) => (await printed(/Listening on (\S+)\n/))[1];
-  return { redis, port, redisUrl, apps: await Promise.all(processes.map(urlOf)) };
+  return { redis, port, redisUrl, env, apps: await Promise.all(processes.map(urlOf)) };
 }

@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import express from 'express';
 import { DynamicUsers } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { acceptWebSockets } from '../ws';
-import { createApi } from './api';
-import { standIn } from './stand-in';
-import { tour } from './tour';
+import { acceptWebSockets } from '../ws.js';
+import { createApi } from './api.js';
+import { standIn } from './stand-in.js';
+import { tour } from './tour.js';
 
 async function listen(server: Server, port: string): Promise<string> {
   if (!/^\d+$/.test(port) || Number(port) > 65_535) {

@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import express, { type Request, type Response } from 'express';
 import type { DynamicUsers } from 'passport-dynamic';
-import type { TestIssuer } from 'passport-dynamic/testing';
+import type { DynamicTestIssuer } from 'passport-dynamic/testing';
 
 const COOKIE = 'DYNAMIC_JWT_TOKEN';
 const hoursAgo = (hours: number) => Math.floor(Date.now() / 1000) - hours * 3600;
@@ -23,7 +23,7 @@ const newWallet = (name: string) => ({
 });
 
 /** Plays the part of Dynamic and its SDK, with access tokens alone. A real app has nothing like it. */
-export function standIn(issuer: TestIssuer, users: DynamicUsers) {
+export function standIn(issuer: DynamicTestIssuer, users: DynamicUsers) {
   const router = express.Router().post('/nobody/sign-in', (_, res) => {
     res.clearCookie(COOKIE).json({ token: '' });
   });

@@ -7,9 +7,9 @@ import {
   type DynamicUser,
   userFromClaims,
 } from 'passport-dynamic';
-import { jsonErrors } from '../json-errors';
-import type { RevokedList } from './list';
-import { webhook } from './webhook';
+import { jsonErrors } from '../json-errors.js';
+import type { RevokedList } from './list.js';
+import { webhook } from './webhook.js';
 
 /** A refresh may give a session a new sid, and then the token names the first one too. */
 const sessionsOf = ({ sid, originalSid }: DynamicClaims) =>

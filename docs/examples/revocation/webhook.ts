@@ -1,6 +1,6 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import express, { type RequestHandler } from 'express';
-import type { RevokedList } from './list';
+import type { RevokedList } from './list.js';
 
 /** What `data.id` names in each event that matters. The event's `userId` is who acted. */
 const KINDS = new Map<unknown, string>([

@@ -1,0 +1,98 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { createTestIssuer } from 'passport-dynamic/testing';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { codeBlocks } from '../helpers/docs';
+import { asCookie, call, serve } from '../helpers/http';
+import { fetchesTo, startScript } from '../helpers/process';
+import { wallet } from '../helpers/users';
+import { freePort, startRedis } from './helpers';
+
+const SCRIPT = 'reports/bad-day/app.mts';
+
+/** The README's app with wallets, whose `DynamicUsers` is that of the fleet recipe. */
+function writeApp() {
+  const [app, wallets] = codeBlocks('README.md', 'js');
+  const withRedis = wallets
+    .replace(/^import.*/, "import { createUsers } from '../../docs/examples/fleet.ts';")
+    .replace(/new DynamicUsers\({(.*)}\)/, 'createUsers({$1, ...ages }, process.env.REDIS_URL)');
+  mkdirSync('reports/bad-day', { recursive: true });
+  const ages = 'const ages = JSON.parse(process.env.AGES);';
+  writeFileSync(SCRIPT, ages + app.replace(/^passport\.use.*/m, withRedis));
+}
+
+it("the README's app gives wallets by cookie through a restart and two outages", async () => {
+  writeApp();
+  const issuer = createTestIssuer();
+  const standIn = await issuer.listen();
+  onTestFinished(standIn.close);
+  const api = { isDown: false, lookups: 0 };
+  const dynamic = await serve(async ({ url, headers: { authorization = '' } }, res) => {
+    if (url.includes('/users/') && ++api.lookups && api.isDown) return res.writeHead(500).end();
+    const reply = await fetch(new URL(url, standIn.apiBaseUrl), { headers: { authorization } });
+    res.writeHead(reply.status).end(await reply.text());
+  });
+  const redisPort = await freePort();
+  const redis = await startRedis(redisPort);
+  const env = {
+    ...fetchesTo(dynamic),
+    PORT: await freePort(),
+    REDIS_URL: `redis://127.0.0.1:${redisPort}`,
+    DYNAMIC_ENVIRONMENT_ID: issuer.environmentId,
+    DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
+  };
+
+  let app;
+  async function restart(ages = {}) {
+    app?.child.kill('SIGKILL');
+    await app?.ended;
+    app = startScript(SCRIPT, { ...env, AGES: JSON.stringify(ages) });
+    await vi.waitFor(() => call(`http://127.0.0.1:${env.PORT}/`), { timeout: 20_000 });
+  }
+  const link = (address) => issuer.setUser('known', { verifiedCredentials: [wallet(address)] });
+  link('old');
+  const [known, stranger] = ['known', 'stranger'].map((sub) =>
+    issuer.accessToken({ sub, sid: sub }),
+  );
+  async function ask(token) {
+    const { status, body } = await call(`http://127.0.0.1:${env.PORT}/me`, asCookie(token));
+    return body.wallets?.[0].address ?? status;
+  }
+  const soon = (token, wanted) =>
+    vi.waitFor(async () => expect(await ask(token)).toBe(wanted), {
+      timeout: 40_000,
+      interval: 100,
+    });
+
+  await restart();
+  expect(await ask(known)).toBe('old');
+  await restart();
+  expect([await ask(known), api.lookups]).toEqual(['old', 1]);
+
+  // From here on, every answer has aged by the next request.
+  await restart({ cacheMaxAge: 0 });
+  api.isDown = true;
+  link('new');
+  expect([await ask(known), await ask(stranger)]).toEqual(['old', 503]);
+  api.isDown = false;
+  await soon(known, 'new');
+
+  redis.child.kill('SIGKILL');
+  await redis.ended;
+  link('newer');
+  expect(await ask(known)).toBe('newer');
+  api.isDown = true;
+  expect(await ask(known)).toBe('newer');
+  api.isDown = false;
+  issuer.revokeSession('known');
+  await soon(known, 401);
+  api.isDown = true;
+  expect(await ask(known)).toBe(401);
+
+  app.child.kill();
+  const { output } = await app.ended;
+  expect(output).toMatch(/Cannot look up the user at .*: it answered HTTP 500/);
+  expect(output).toMatch(/store\.get failed with/);
+  for (const secret of [env.DYNAMIC_API_TOKEN, ...known.split('.')]) {
+    expect(output).not.toContain(secret);
+  }
+});
