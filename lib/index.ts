@@ -3,7 +3,8 @@ import type {} from 'passport';
 import type { DynamicRouteOptions } from './options/types';
 
 export { DynamicApiError, DynamicAuthError, type DynamicAuthErrorCode } from './errors';
-export { type DynamicUser, type DynamicWallet, userFromClaims } from './identity/user';
+export { type DynamicUser, userFromClaims } from './identity/user';
+export { type DynamicWallet, findWallet } from './identity/wallet';
 export type {
   DynamicFetch,
   DynamicJwksOptions,
@@ -21,6 +22,7 @@ export { DynamicStrategy, DynamicStrategy as Strategy } from './strategy';
 export type { DynamicClaims } from './token/claims';
 export { type DynamicLoadedUser, DynamicUsers } from './users';
 export type { DynamicStore, DynamicUsersOptions } from './users/options';
+export { type DynamicWebhookEvent, type DynamicWebhookOptions, verifyWebhook } from './webhook';
 
 declare module 'passport' {
   // Passport declares `scope` itself.

@@ -56,7 +56,8 @@ export class DynamicStrategy<User = DynamicUser, Req = ExpressRequest> extends J
           if (claims) verifyCallback(attempt, claims);
           else provider.provideKey(attempt, token, (key) => done(null, key));
         },
-        // 3. passport-jwt checks the signature, and nothing else.
+        // 3. passport-jwt checks the signature, and nothing else: a mistyped option can switch its
+        // claim checks off, and it lets in a token with no exp.
         algorithms: ['RS256'],
         ignoreExpiration: true,
         jsonWebTokenOptions: { ignoreNotBefore: true },

@@ -3,18 +3,6 @@ import { describe, expect, it, vi } from 'vitest';
 
 const { DynamicAuthError } = api;
 
-it('exports only what is documented', () => {
-  expect(Object.keys(api).sort()).toEqual([
-    'DynamicApiError',
-    'DynamicAuthError',
-    'DynamicStrategy',
-    'DynamicUsers',
-    'Strategy',
-    'userFromClaims',
-  ]);
-  expect(api.Strategy).toBe(api.DynamicStrategy);
-});
-
 describe('DynamicAuthError', () => {
   const invalid = [
     'malformed_token',

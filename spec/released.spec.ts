@@ -8,14 +8,16 @@ import { issued, KEY, withApi } from './helpers/users';
 
 const names = (text) => text.trim().split(/\s+/);
 
-it('keeps its exports and their members', () => {
-  expect(Object.keys(api)).toEqual(
-    expect.arrayContaining(
-      names(
-        'DynamicApiError DynamicAuthError DynamicStrategy DynamicUsers Strategy userFromClaims',
-      ),
-    ),
+it('keeps its exports, and has no others', () => {
+  expect(Object.keys(api).sort()).toEqual(
+    names(`DynamicApiError DynamicAuthError DynamicStrategy DynamicUsers Strategy findWallet
+      userFromClaims verifyWebhook`),
   );
+  expect(api.Strategy).toBe(api.DynamicStrategy);
+  expect(Object.keys(testing)).toEqual(['createTestIssuer']);
+});
+
+it('keeps the members of its exports', () => {
   for (const method of names('authenticate verifyToken verifyRequest refreshKeys')) {
     expect(api.DynamicStrategy.prototype[method]).toBeTypeOf('function');
   }

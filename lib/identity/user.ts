@@ -1,17 +1,6 @@
-import { type Fields, isFields, isList, isString, isTime, text, texts } from '../support/values';
+import { isFields, isList, isString, isTime, text, texts } from '../support/values';
 import { type DynamicClaims, isIdToken, splitScopes } from '../token/claims';
-
-/** A wallet that the user has proved to own. */
-export interface DynamicWallet {
-  /** The id of the credential. */
-  id: string | undefined;
-  /** Exactly as Dynamic sent it: Solana and Bitcoin addresses are case-sensitive. */
-  address: string;
-  /** Such as `eip155`, `solana` or `bip122`. */
-  chain: string | undefined;
-  name: string | undefined;
-  provider: string | undefined;
-}
+import { type DynamicWallet, walletsOf } from './wallet';
 
 /** The signed-in user. What the token does not carry is `undefined`. */
 export interface DynamicUser {
@@ -23,8 +12,12 @@ export interface DynamicUser {
   tokenType: 'access' | 'id';
   scopes: string[];
   roles: string[] | undefined;
-  /** A profile field, which may be unverified. */
+  /** A profile field, which may be unverified. Trust `verifiedEmail` instead. */
   email: string | undefined;
+  /** The address of an email credential: the one that equals `email`, or else the first. */
+  verifiedEmail?: string | undefined;
+  /** The user can write it from the client, so never authorize by it. */
+  metadata?: Record<string, unknown> | undefined;
   username: string | undefined;
   alias: string | undefined;
   givenName: string | undefined;
@@ -39,23 +32,6 @@ export interface DynamicUser {
   claims: DynamicClaims;
 }
 
-export function walletsOf(credentials: Fields[]): DynamicWallet[] {
-  const wallets: DynamicWallet[] = [];
-  for (const credential of credentials) {
-    // Dynamic's own example of a wallet credential has no format.
-    const { address, format } = credential;
-    if (!isString(address) || (format ?? 'blockchain') !== 'blockchain') continue;
-    wallets.push({
-      id: text(credential.id),
-      address,
-      chain: text(credential.chain),
-      name: text(credential.wallet_name),
-      provider: text(credential.wallet_provider),
-    });
-  }
-  return wallets;
-}
-
 /**
  * Maps the claims that `verify` is given onto a user. It verifies nothing itself.
  *
@@ -63,6 +39,20 @@ export function walletsOf(credentials: Fields[]): DynamicWallet[] {
  * new DynamicStrategy({ environmentId }, (claims) => ({ ...userFromClaims(claims), plan: 'free' }));
  */
 export function userFromClaims(claims: DynamicClaims): DynamicUser {
+  return withOptionalFields(requiredFields(claims), claims.metadata);
+}
+
+/** Sets those that have a value. The user must be new, and have its final email and credentials. */
+export function withOptionalFields<User extends DynamicUser>(user: User, metadata: unknown): User {
+  for (const { format, email } of user.verifiedCredentials ?? []) {
+    if (format !== 'email' || !isString(email) || email === '') continue;
+    if (user.verifiedEmail === undefined || email === user.email) user.verifiedEmail = email;
+  }
+  if (isFields(metadata)) user.metadata = metadata;
+  return user;
+}
+
+export function requiredFields(claims: DynamicClaims): DynamicUser {
   const { verified_credentials: sent, verified_account: account, iat } = claims;
   const credentials = isList(sent) ? sent.filter(isFields) : undefined;
   return {

@@ -27,6 +27,11 @@ export async function fetchKeySet(endpoint: Get, previous?: KeySet): Promise<Key
   return set;
 }
 
+/**
+ * jwks-rsa does no more than this. Its HTTP client hangs on a cut reply, its cache lets a withdrawn
+ * key outlive its set, made-up kids exhaust its rate limiter, and one token can crash
+ * `passportJwtSecret`. It stays at 3.x, because 4.x does not load under default Jest.
+ */
 async function readSigners(jwks: unknown): Promise<Signer[]> {
   const entries = isFields(jwks) && isList(jwks.keys) ? jwks.keys : [];
   // One null entry would make jwks-rsa reject the whole set.

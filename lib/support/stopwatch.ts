@@ -20,6 +20,7 @@ export const TRIES_ACROSS_PAUSES = 3;
 /**
  * Work can be far past its deadline only if the process stood still, as a serverless one does
  * between requests. Its failure then says nothing about the other side, and its result is old.
+ * A shorter pause cannot be told from a slow endpoint.
  */
 export const wasPaused = (elapsed: Stopwatch, deadline: number): boolean =>
   elapsed() > deadline + LATENESS;

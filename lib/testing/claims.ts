@@ -62,6 +62,7 @@ export function sessionClaims(environmentId: string) {
     alias: null,
     firstName: null,
     lastName: null,
+    metadata: {},
   };
 
   return { access, id, session, apiUser };

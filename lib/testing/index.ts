@@ -15,6 +15,7 @@ import { type Fields, isFields } from '../support/values';
 import { createApi } from './api';
 import { sessionClaims } from './claims';
 import { JSON_TYPE, jsonResponse } from './response';
+import { createWebhooks } from './webhooks';
 
 /** Stands in for Dynamic. Its tokens are for one user and session, unless `claims` say otherwise. */
 export interface DynamicTestIssuer {
@@ -37,6 +38,13 @@ export interface DynamicTestIssuer {
   readonly setUser: (id: string, fields: Record<string, unknown> | null) => void;
   /** Has the API show this session as revoked. */
   readonly revokeSession: (sid: string) => void;
+  /** For `verifyWebhook`. */
+  readonly webhookSecret: string;
+  /** A signed request, as Dynamic would send it. It changes nothing that the API shows. */
+  readonly webhook: (
+    eventName: string,
+    data?: object,
+  ) => { body: string; headers: Record<string, string> };
   /** Serves the keys and the API over HTTP on loopback, for an app in another process. */
   readonly listen: () => Promise<{
     jwksUri: string;
@@ -45,8 +53,8 @@ export interface DynamicTestIssuer {
   }>;
 }
 
-/** Another name for `DynamicTestIssuer`. */
-export interface TestIssuer extends DynamicTestIssuer {} // eslint-disable-line @typescript-eslint/no-empty-object-type
+/** An issuer without webhooks, for an app's own stand-in. */
+export interface TestIssuer extends Omit<DynamicTestIssuer, 'webhook' | 'webhookSecret'> {} // eslint-disable-line @typescript-eslint/no-empty-object-type
 
 function createKey() {
   // By way of PEM, because some Node releases can deadlock exporting a generated KeyObject as a JWK.
@@ -141,6 +149,7 @@ export function createTestIssuer(
     apiOptions: { environmentId, apiToken: api.apiToken, fetch: fetchUser },
     setUser: api.setUser,
     revokeSession: api.revokeSession,
+    ...createWebhooks(environmentId),
     listen,
   };
 }

@@ -1,4 +1,5 @@
-import { type DynamicUser, type DynamicWallet, userFromClaims, walletsOf } from '../identity/user';
+import { type DynamicUser, requiredFields, withOptionalFields } from '../identity/user';
+import { type DynamicWallet, walletsOf } from '../identity/wallet';
 import { badOption, mustBe } from '../options/read';
 import { isFields, isString, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
@@ -47,14 +48,14 @@ export class DynamicUsers {
   readonly load = async (claims: DynamicClaims): Promise<DynamicLoadedUser> => {
     checkClaims(claims, this.#environmentId);
     const profile = parseProfile(await this.#chooser.profileFor(tokenOf(claims)));
-    return withProfile(userFromClaims(claims), profile);
+    return withOptionalFields(withProfile(requiredFields(claims), profile), profile.metadata);
   };
 
   /**
    * Drops a user's lookup, so that the next `load` asks Dynamic. Rejects if the store fails.
    *
    * @example
-   * await users.forget(event.data.id); // on the user.deleted webhook
+   * await users.forget(req.user.id); // after changing the user through Dynamic's API
    */
   readonly forget = async (userId: string): Promise<void> => {
     checkUserId(userId, "forget's userId");

@@ -1,4 +1,5 @@
 import { type Fields, isFields, isList, text, texts } from '../support/values';
+import { heapSize } from '../token/heap-size';
 
 /** All that is kept of the API's user. */
 export interface Profile {
@@ -9,11 +10,13 @@ export interface Profile {
   readonly alias?: string | undefined;
   readonly firstName?: string | undefined;
   readonly lastName?: string | undefined;
+  readonly metadata?: Fields | undefined;
 }
 
 /** Reads a profile from a store or a reply, as JSON. Without credentials it is none, not empty. */
 export function toProfile(fields: unknown): string | undefined {
   if (!isFields(fields) || !isList(fields.verifiedCredentials)) return undefined;
+  const { metadata } = fields;
   return JSON.stringify({
     verifiedCredentials: fields.verifiedCredentials.filter(isFields),
     lists: texts(fields.lists),
@@ -22,6 +25,8 @@ export function toProfile(fields: unknown): string | undefined {
     alias: text(fields.alias),
     firstName: text(fields.firstName),
     lastName: text(fields.lastName),
+    // The user writes it, and could nest it so deep that their lookups fail and pause others.
+    metadata: isFields(metadata) && heapSize(metadata) < Infinity ? metadata : undefined,
   } satisfies Profile);
 }
 

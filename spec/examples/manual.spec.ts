@@ -1,32 +1,58 @@
+// The manual's TypeScript blocks, run as they stand.
+import * as trpc from '@trpc/server';
+import { fetchRequestHandler } from '@trpc/server/adapters/fetch';
 import { transform } from 'esbuild';
-import { DynamicStrategy, DynamicUsers } from 'passport-dynamic';
+import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { describe, expect, it, vi } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { business, email, ethereum, solana } from '../helpers/credentials';
 import { codeBlockWith } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
+import { outage } from '../helpers/issuer';
 import { EXPRESSES } from './hosts';
 
-describe.each(EXPRESSES)("the manual's wallets route, on %s,", (_, express, { Passport }) => {
-  it('answers with wallets or the right error, and lives', async () => {
-    const issuer = createTestIssuer();
-    const fetch = vi.fn(issuer.apiOptions.fetch);
-    const app = express();
-    const modules = {
-      passport: new Passport(),
-      'passport-dynamic': { DynamicStrategy, DynamicUsers },
-    };
-    const given = { app, ...issuer.apiOptions, require: (id) => modules[id] };
-    const source = codeBlockWith('docs/wallets.md', "'/wallets'");
-    const { code } = await transform(source, { loader: 'ts', format: 'cjs' });
-    const realFetch = globalThis.fetch;
-    vi.stubGlobal('fetch', (url, init) => {
-      if (url.includes('/environments/')) return fetch(url, init);
-      return url.includes('/jwks') ? issuer.options.jwks.fetch() : realFetch(url, init);
-    });
-    new Function(...Object.keys(given), code)(...Object.values(given));
+const { DynamicStrategy, DynamicUsers } = dynamic;
+const issuer = createTestIssuer();
+const { environmentId, apiToken } = issuer.apiOptions;
+const users = new DynamicUsers(issuer.apiOptions);
+const tokenOf = (sub) => issuer.accessToken({ sub });
+issuer.revokeSession('revoked');
+issuer.setUser('rich', {
+  email: 'typed@example.io',
+  verifiedCredentials: [solana, ethereum, business, email('rich@example.com')],
+});
 
-    const url = `${await serve(app)}/wallets`;
-    issuer.revokeSession('revoked');
+/** Runs the block that holds `text`. Gives what it exports, and the constants that it declares. */
+async function runBlock(page, text, given = {}, modules = {}) {
+  const source = codeBlockWith(page, text).replace(/^const /gm, 'export const ');
+  const { code } = await transform(source, { loader: 'ts', format: 'cjs' });
+  const require = (id) => ({ 'passport-dynamic': dynamic, ...modules })[id];
+  const scope = { environmentId, apiToken, ...given, module: {}, require };
+  new Function(...Object.keys(scope), `{${code}}`)(...Object.values(scope));
+  return scope.module.exports;
+}
+
+let api;
+beforeEach(() => {
+  const realFetch = globalThis.fetch;
+  api = vi.fn(issuer.apiOptions.fetch);
+  vi.stubGlobal('fetch', (url, init) => {
+    if (url.includes('/environments/')) return api(url, init);
+    return url.includes('/jwks') ? issuer.options.jwks.fetch() : realFetch(url, init);
+  });
+});
+
+const post = (sent) => new Request('http://127.0.0.1/', { method: 'POST', ...sent });
+
+describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
+  async function serveBlock(page, text, given = {}, passport = new Passport()) {
+    const app = express();
+    await runBlock(page, text, { app, ...given }, { express, passport });
+    return serve(app);
+  }
+
+  it('the wallets route answers with wallets or the right error, and lives', async () => {
+    const url = `${await serveBlock('docs/wallets.md', "'/wallets'")}/wallets`;
     expect((await call(url, asBearer('x'))).status).toBe(401);
     expect((await call(url, asCookie(issuer.accessToken()))).body).toMatchObject([
       { chain: 'eip155' },
@@ -35,7 +61,107 @@ describe.each(EXPRESSES)("the manual's wallets route, on %s,", (_, express, { Pa
       status: 401,
       challenge: expect.stringContaining('user_refused'),
     });
-    fetch.mockRejectedValue(new Error('down'));
-    expect((await call(url, asCookie(issuer.accessToken({ sub: 'new' })))).status).toBe(503);
+    api.mockRejectedValue(new Error('down'));
+    expect((await call(url, asCookie(tokenOf('new')))).status).toBe(503);
   });
+
+  it.each([
+    ['their own address', ethereum.address.toLowerCase(), users.load, ethereum.address],
+    ["a stranger's", '0x1234', users.load, 403],
+    ['one of another chain', solana.address, users.load, 403],
+    ["a business account's", business.address, users.load, 403],
+    ['none', undefined, users.load, 403],
+    ['any, if the lookup was left out', ethereum.address, undefined, 500],
+  ])('the payout route answers %s', async (_, address, verify, outcome) => {
+    const passport = new Passport().use(new DynamicStrategy(issuer.options, verify));
+    const url = await serveBlock('docs/user.md', "'/payout'", {}, passport);
+    const reply = await fetch(`${url}/payout`, {
+      method: 'POST',
+      headers: { ...asBearer(tokenOf('rich')), 'content-type': 'application/json' },
+      body: JSON.stringify({ address }),
+    });
+    expect(reply.ok ? (await reply.json()).payTo : reply.status).toBe(outcome);
+  });
+
+  it.each(webhookCases())('the webhook route answers %s', async (_, given, sent, status, calls) => {
+    const onEvent = vi.fn(given.onEvent);
+    const url = await serveBlock('docs/webhooks.md', 'express.raw', { ...given, onEvent });
+    const reply = await fetch(`${url}/webhooks/dynamic`, { method: 'POST', ...sent });
+    expect([reply.status, onEvent.mock.calls.length]).toEqual([status, calls]);
+  });
+});
+
+function webhookCases() {
+  const given = { secret: issuer.webhookSecret, onEvent: async () => {} };
+  const sent = issuer.webhook('ping');
+  return [
+    ['a signed event', given, sent, 204, 1],
+    ['a forged one', given, { ...sent, body: '{"eventName":"ping"}' }, 401, 0],
+    ['any, with no secret', { ...given, secret: undefined }, sent, 500, 0],
+    ['one that fails', { ...given, onEvent: () => Promise.reject(new Error()) }, sent, 500, 1],
+  ];
+}
+
+it.each(webhookCases())('the Fetch webhook answers %s', async (_, given, sent, status, calls) => {
+  const onEvent = vi.fn(given.onEvent);
+  const { POST } = await runBlock('docs/webhooks.md', 'function POST', { ...given, onEvent });
+  const reply = await POST(post(sent)).catch(() => ({ status: 500 }));
+  expect([reply.status, onEvent.mock.calls.length]).toEqual([status, calls]);
+});
+
+it.each([
+  ['user.updated', { id: 'meant' }, [['meant']]],
+  ['user.deleted', { id: 'meant' }, [['meant']]],
+  ['wallet.linked', { id: 'wallet', userId: 'meant' }, [['meant']]],
+  ['wallet.unlinked', { id: 'wallet' }, []],
+  ['user.session.revoked', { id: 'session' }, []],
+])('on %s with %j, onEvent forgets %j', async (eventName, data, calls) => {
+  const forget = vi.fn();
+  const { onEvent } = await runBlock('docs/webhooks.md', 'users.forget', { users: { forget } });
+  await onEvent({ eventName, data, userId: 'actor' });
+  expect(forget.mock.calls).toEqual(calls);
+});
+
+it("the page on the user picks a wallet, and trusts no profile's email", async () => {
+  const upsertAccount = vi.fn(async () => 'record');
+  const { strategy } = await runBlock('docs/user.md', 'upsertAccount', { users, upsertAccount });
+  const user = await strategy.verifyToken(tokenOf('rich'));
+  expect(user.account).toBe('record');
+  expect(upsertAccount).toHaveBeenCalledWith({ dynamicId: 'rich', email: 'rich@example.com' });
+  expect((await runBlock('docs/user.md', 'embeddedWallet', { user })).wallet.id).toBe(business.id);
+  expect((await runBlock('docs/user.md', 'isStaff', { user })).isStaff).toBe(false);
+});
+
+it("the README's Fetch handler answers with the user or the refusal", async () => {
+  const { GET } = await runBlock('README.md', 'function GET');
+  const ask = async (headers) => (await GET(new Request('http://127.0.0.1/', { headers }))).json();
+  expect([await ask(asCookie(tokenOf('me'))), await ask()]).toEqual([
+    { id: 'me' },
+    { code: 'missing_token' },
+  ]);
+});
+
+it.each([
+  [200, 'me', issuer.options, tokenOf('me')],
+  [401, 'malformed_token', issuer.options, 'x'],
+  [403, 'insufficient_scope', { ...issuer.options, scope: 'admin' }, tokenOf('me')],
+  [503, 'keys_unavailable', { ...outage, environmentId }, tokenOf('me')],
+  [503, 'user_unavailable', issuer.options, tokenOf('odd')],
+])('tRPC answers %i, %s', async (status, text, options, token) => {
+  issuer.setUser('odd', { verifiedCredentials: null });
+  const strategy = new DynamicStrategy(options, users.load);
+  const { t, signedIn } = await runBlock(
+    'docs/frameworks.md',
+    'initTRPC',
+    { strategy },
+    { '@trpc/server': trpc },
+  );
+  const reply = await fetchRequestHandler({
+    endpoint: '/',
+    req: new Request('http://127.0.0.1/me', { headers: asBearer(token) }),
+    router: t.router({ me: signedIn.query(({ ctx }) => ctx.user.id) }),
+    createContext: ({ req }) => ({ req }),
+  });
+  const { result, error } = await reply.json();
+  expect([reply.status, result?.data ?? error.message]).toEqual([status, text]);
 });

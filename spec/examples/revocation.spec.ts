@@ -47,7 +47,7 @@ describe.each(EXPRESSES)('%s', (_, express, passport) => {
     ['another event', 204, event('user.session.created', environmentId, { id: 'a' })],
     ["another environment's event", 204, event('user.session.revoked', 'other', { id: 'a' })],
     ['an event with no id', 400, event('user.session.revoked', environmentId, null)],
-    ['signed junk', 500, 'null'],
+    ['signed junk', 401, 'null'],
     ['no signature', 401, REVOKED, ''],
     ['a short signature', 401, REVOKED, 'sha256=ab'],
     ['a signature of as many characters, but more bytes', 401, REVOKED, 'é'.repeat(71)],

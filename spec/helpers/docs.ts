@@ -27,6 +27,12 @@ const GIVEN = `
   const app: import('express').Express;
   const handler: import('express').RequestHandler;
   const environmentId: string, apiToken: string, publicKey: string, token: string;
+  const secret: string | undefined;
+  const strategy: import('passport-dynamic').DynamicStrategy;
+  const user: import('passport-dynamic').DynamicUser;
+  const users: import('passport-dynamic').DynamicUsers;
+  function onEvent(event: import('passport-dynamic').DynamicWebhookEvent): Promise<void>;
+  function upsertAccount(fields: object): Promise<{ name: string }>;
   function findAccount(id: string): Promise<{ name: string } | undefined>;`;
 
 /** Writes each TypeScript block of the manual to a file of its own. */

@@ -1,21 +1,14 @@
 import { inspect } from 'node:util';
 import { userFromClaims } from 'passport-dynamic';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
+import { email, ethereum, social } from '../helpers/credentials';
 import { key, strategyWith } from '../helpers/strategy';
 import { claims, ENV } from '../helpers/tokens';
+import { withApi } from '../helpers/users';
 
 const times = { iat: 1_700_000_000, exp: 4_000_000_000 };
 const userOf = async (changes) =>
   strategyWith().verifyToken(await key.jose({ ...times, ...changes }));
-
-const ethereum = {
-  id: 'c1',
-  format: 'blockchain',
-  address: '0xAbC0000000000000000000000000000000000DeF',
-  chain: 'eip155',
-  wallet_name: 'metamask',
-  wallet_provider: 'browserExtension',
-};
 
 it('maps an access token, which says nothing of wallets or lists', async () => {
   const sent = {
@@ -131,4 +124,50 @@ it('holds no token, and shares nothing with the next request', async () => {
   user.verifiedCredentials[0].address = 'stolen';
   user.expiresAt.setTime(0);
   expect(await strategy.verifyToken(token)).toEqual(untouched);
+});
+
+const [first, second] = ['first@example.com', 'second@example.com'];
+
+/** The token has other values, which must not show. */
+function fromLookup({ credentials = [], ...fields }) {
+  const { api, users } = withApi();
+  api.changes = { verifiedCredentials: credentials, ...fields };
+  const stale = { verified_credentials: [email('old')], email: 'old', metadata: { old: true } };
+  return users.load(claims(stale));
+}
+const fromToken = ({ credentials = [], ...fields }) =>
+  userOf({ verified_credentials: credentials, ...fields });
+
+describe.each([
+  ['an ID token', fromToken],
+  ['a lookup', fromLookup],
+])('from %s', (_, get) => {
+  it.each([
+    ["the credential's, not the profile's", [ethereum, email(first)], 'typed@example.com', first],
+    ['of several, the one in the profile', [email(first), email(second)], second, second],
+    ['the same in any order', [email(second), email(first)], second, second],
+    ['otherwise the first', [email(first), email(second)], undefined, first],
+    ['none without a credential', [ethereum], first, undefined],
+    ["never a social account's", [social], social.email, undefined],
+    ['never that of no format', [{ email: first }], first, undefined],
+    ['never empty, or other than text', [email(''), email(5), email(first)], '', first],
+  ])('verifiedEmail is %s', async (_, credentials, inProfile, verified) => {
+    const user = await get({ credentials, email: inProfile });
+    expect([user.verifiedEmail, 'verifiedEmail' in user]).toEqual([verified, !!verified]);
+  });
+
+  it('metadata is as sent, and grants nothing', async () => {
+    const metadata = { plan: { seats: [1] }, scope: 'admin', verifiedEmail: first };
+    const user = await get({ metadata });
+    expect(user).toMatchObject({ metadata, scopes: ['user:basic'] });
+    expect(user).not.toHaveProperty('verifiedEmail');
+  });
+
+  it.each([undefined, null, 'text', [1]])('metadata of %j is none', async (metadata) => {
+    expect(await get({ metadata })).not.toHaveProperty('metadata');
+  });
+});
+
+it('has no verifiedEmail from an access token', async () => {
+  expect(await userOf({ email: first })).not.toHaveProperty('verifiedEmail');
 });

@@ -142,7 +142,11 @@ describe.each([
   it('compiles in a strict TypeScript project, declarations included, and runs', async () => {
     cpSync('spec/types/usage.ts', join(folder, 'usage.cts'));
     write('typed.mts', IMPORT);
-    write('server.mts', codeBlockWith('README.md', '// server.mts'));
+    const server = app
+      .replace(/^passport\.use.*/m, wallets)
+      .replace(/process\.env\.DYNAMIC_\w+/g, "$& ?? ''")
+      .replace('res.json(req.user)', 'res.json(req.user?.wallets.length)');
+    write('server.mts', server + codeBlockWith('README.md', 'declare global'));
     const compilerOptions = {
       strict: true,
       module: 'nodenext',
@@ -152,6 +156,9 @@ describe.each([
     write('tsconfig.json', JSON.stringify({ compilerOptions }));
     run('.', 'npx', 'tsc', '-p', folder);
     expect(run(folder, process.execPath, 'out/typed.mjs')).toBe('me\n');
-    await expectWalletsAndJsonErrors(await startApp(folder, 'out/server.mjs'));
+    const ask = await startApp(folder, 'out/server.mjs');
+    expect([(await ask()).status, (await ask(asCookie(issuer.accessToken()))).body]).toEqual([
+      401, 1,
+    ]);
   });
 });

@@ -1,5 +1,11 @@
 // Compiled, never run. With `declaration: true`, each export needs types that the app can name.
-import { DynamicStrategy, type DynamicUser, DynamicUsers } from 'passport-dynamic';
+import {
+  DynamicStrategy,
+  type DynamicUser,
+  DynamicUsers,
+  findWallet,
+  verifyWebhook,
+} from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 
 export const issuer = createTestIssuer();
@@ -7,6 +13,8 @@ export const users = new DynamicUsers(issuer.apiOptions);
 export const { load } = users;
 export const strategy = new DynamicStrategy(issuer.options, users.load);
 export const walletsOf = (user: DynamicUser) => user.wallets;
+export const find = (user: DynamicUser) => findWallet(user, '');
+export const event = verifyWebhook({ ...issuer.webhook('ping'), secret: issuer.webhookSecret });
 export const verified = <User>(given: DynamicStrategy<User>) => given.verifyToken('');
 export const create = (...args: ConstructorParameters<typeof DynamicStrategy>) => args;
 export const settings = (options: ConstructorParameters<typeof DynamicUsers>[0]) => ({

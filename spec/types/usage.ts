@@ -10,8 +10,11 @@ import {
   type DynamicStrategyOptions,
   type DynamicUser,
   DynamicUsers,
+  type DynamicWallet,
+  findWallet,
   Strategy,
   userFromClaims,
+  verifyWebhook,
 } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 
@@ -149,4 +152,25 @@ export async function wallets(error: unknown) {
   await users.load(user);
   // @ts-expect-error -- apiToken is required
   new DynamicUsers({ environmentId });
+}
+
+export async function nextSteps(user: DynamicUser, req: Request, request: globalThis.Request) {
+  typeOf(user.verifiedEmail).is<string | undefined>(true);
+  typeOf(user.metadata?.plan).is<unknown>(true);
+  typeOf(findWallet(user, req.query.address)).is<DynamicWallet | undefined>(true);
+  // Known values stay apart from `string`, so that an editor offers them.
+  typeOf<Extract<DynamicWallet['chain'], 'solana'>>('solana').is<'solana'>(true);
+  typeOf<Extract<DynamicWallet['provider'], 'qrCode'>>('qrCode').is<'qrCode'>(true);
+
+  const secret = process.env.SECRET;
+  verifyWebhook({ body: Buffer.from(''), headers: req.headers, secret });
+  verifyWebhook({ body: await request.arrayBuffer(), headers: request.headers, secret });
+  typeOf(verifyWebhook({ ...createTestIssuer().webhook('ping'), secret }).data.id).is<unknown>(
+    true,
+  );
+
+  // @ts-expect-error -- it takes the user, not the claims
+  findWallet(user.claims, '');
+  // @ts-expect-error -- a parsed body
+  verifyWebhook({ body: { eventName: '' }, headers: req.headers, secret });
 }

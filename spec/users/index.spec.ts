@@ -13,7 +13,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { asCookie, call, serve } from '../helpers/http';
 import { actionsOf, bearer, errorOf, key, strategyWith } from '../helpers/strategy';
 import { claims, ENV } from '../helpers/tokens';
-import { API_TOKEN, issued, wallet, withApi } from '../helpers/users';
+import { API_TOKEN, apiUser, issued, wallet, withApi } from '../helpers/users';
 
 it("answers a request that has only the cookie with the user's wallets, over HTTP", async () => {
   const issuer = createTestIssuer();
@@ -62,6 +62,7 @@ describe('the user', () => {
       ],
       lists: ['early'],
       email: 'reply@example.com',
+      verifiedEmail: 'verified@example.com',
       username: 'name',
       alias: 'alias',
       givenName: 'Given',
@@ -88,14 +89,31 @@ describe('the user', () => {
     expect((await users.load(claims({ lists: ['vip'] }))).lists).toEqual([]);
   });
 
+  it.each([
+    [33, true],
+    [34, false],
+    [20_000, false],
+  ])('is let in with metadata that is %i deep, which is kept: %s', async (depth, isKept) => {
+    const { api, users } = withApi();
+    const metadata = `${'{"a":'.repeat(depth)}1${'}'.repeat(depth)}`;
+    const user = JSON.stringify(apiUser('user-1')).replace('{', `{"metadata":${metadata},`);
+    api.fetch.mockResolvedValue(new Response(`{"user":${user}}`));
+    expect('metadata' in (await users.load(claims()))).toBe(isKept);
+  });
+
   it('shares no object with another request', async () => {
     const { api, users } = withApi();
-    api.changes = { lists: ['a'], verifiedCredentials: [{ ...wallet('a'), deep: [{ b: 1 }] }] };
+    api.changes = {
+      lists: ['a'],
+      verifiedCredentials: [{ ...wallet('a'), deep: [{ b: 1 }] }],
+      metadata: { a: { b: 1 } },
+    };
     const [first, second] = await Promise.all([users.load(issued(1)), users.load(issued(1))]);
     const before = structuredClone(second);
     first.verifiedCredentials[0].deep[0].b = 2;
     first.wallets[0].address = 'changed';
     first.lists.push('b');
+    first.metadata.a.b = 2;
     expect([second, await users.load(issued(1))]).toEqual([before, before]);
   });
 });

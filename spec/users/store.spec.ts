@@ -38,6 +38,16 @@ it.each([
   expect(a.onError).not.toHaveBeenCalled();
 });
 
+it('shares metadata too', async () => {
+  const { api, a, b } = fleet();
+  api.changes = { metadata: { theme: 'dark' } };
+  await a.load();
+  expect([(await b.users.load(issued(100))).metadata, api.lookups()]).toEqual([
+    { theme: 'dark' },
+    1,
+  ]);
+});
+
 it('holds JSON of the profile and the revoked sessions alone, and only those sessions after forget', async () => {
   const { api, store, a } = fleet();
   api.changes = {

@@ -1,0 +1,83 @@
+import { createHmac, timingSafeEqual } from 'node:crypto';
+import { types } from 'node:util';
+import { DynamicAuthError } from './errors';
+import { badOption, readAll, requireSet, unwrap } from './options/read';
+import { header } from './support/headers';
+import { isFields, isString, parseJson } from './support/values';
+
+export interface DynamicWebhookOptions {
+  /** The request's body as it was sent, before any parser. */
+  body: string | Uint8Array | ArrayBuffer;
+  /** Node's, or a Fetch `Headers`. */
+  headers: Record<string, string | string[] | undefined> | { get(name: string): string | null };
+  /** The webhook's secret, from Dynamic's dashboard. An unset one throws. */
+  secret: string | undefined;
+}
+
+/** A webhook's body, as Dynamic sent it. */
+export interface DynamicWebhookEvent {
+  /** Such as `user.session.revoked`. */
+  eventName: string;
+  environmentId: string;
+  /** The same when a delivery is repeated. */
+  messageId: string;
+  /** What the event is about. A `userId` beside it is who acted. */
+  data: Record<string, unknown>;
+  [field: string]: unknown;
+}
+
+export const SIGNATURE_HEADER = 'x-dynamic-signature-256';
+
+export const signatureOf = (body: string | Uint8Array, secret: string): string =>
+  `sha256=${createHmac('sha256', secret).update(body).digest('hex')}`;
+
+const asGiven = (value: unknown) => value;
+const OPTIONS = { body: asGiven, headers: asGiven, secret: asGiven };
+
+/**
+ * Checks a webhook's signature, and gives its event.
+ *
+ * @throws DynamicAuthError if Dynamic did not sign it, and TypeError if it cannot be checked.
+ * @example
+ * const event = verifyWebhook({ body: await request.text(), headers: request.headers, secret });
+ */
+export function verifyWebhook(options: DynamicWebhookOptions): DynamicWebhookEvent {
+  const { body, headers, secret } = readAll(OPTIONS, options, "verifyWebhook's argument");
+  const wanted = "the webhook's secret from Dynamic's dashboard";
+  // Anyone could sign with an empty secret.
+  requireSet(secret, 'secret', wanted);
+  if (!isString(secret)) throw badOption('secret', `must be ${wanted}, as text`);
+  if (!isFields(headers)) throw badOption('headers', "must be the request's headers");
+  const bytes = bytesOf(body);
+
+  const given = Buffer.from(header({ headers }, SIGNATURE_HEADER) ?? '');
+  // A secret is opaque, so quotes and spaces may be part of it, or left by a .env file.
+  const isSigned = [...new Set([secret, unwrap(secret)])]
+    .map((key) => Buffer.from(signatureOf(bytes, key)))
+    .some((right) => right.length === given.length && timingSafeEqual(right, given));
+  if (!isSigned) {
+    throw new DynamicAuthError(
+      'invalid_signature',
+      `The webhook's ${SIGNATURE_HEADER} is missing or wrong. ` +
+        'Check the secret, and that the body is as it was sent.',
+    );
+  }
+
+  const event = parseJson(new TextDecoder().decode(bytes));
+  if (!isFields(event) || !isString(event.eventName)) {
+    throw new DynamicAuthError('malformed_token', "The webhook's body is signed, but is no event.");
+  }
+  // The signature vouches for the other fields.
+  return { ...event, data: event.data ?? {} } as DynamicWebhookEvent;
+}
+
+function bytesOf(body: unknown): Uint8Array {
+  if (isString(body)) return Buffer.from(body);
+  if (types.isAnyArrayBuffer(body)) return new Uint8Array(body);
+  if (types.isUint8Array(body)) return body;
+  throw badOption(
+    'body',
+    'must be the raw text or bytes, since parsing changes what was signed. Use ' +
+      "await request.text(), or express.raw({ type: '*/*' }) before any express.json()",
+  );
+}
