@@ -17,6 +17,7 @@ const { environmentId, apiToken } = issuer.apiOptions;
 const users = new DynamicUsers(issuer.apiOptions);
 const tokenOf = (sub) => issuer.accessToken({ sub });
 issuer.revokeSession('revoked');
+issuer.setUser('odd', { verifiedCredentials: null });
 issuer.setUser('rich', {
   email: 'typed@example.io',
   verifiedCredentials: [solana, ethereum, business, email('rich@example.com')],
@@ -66,18 +67,18 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
   });
 
   it.each([
-    ['their own address', ethereum.address.toLowerCase(), users.load, ethereum.address],
-    ["a stranger's", '0x1234', users.load, 403],
-    ['one of another chain', solana.address, users.load, 403],
-    ["a business account's", business.address, users.load, 403],
-    ['none', undefined, users.load, 403],
-    ['any, if the lookup was left out', ethereum.address, undefined, 500],
-  ])('the payout route answers %s', async (_, address, verify, outcome) => {
-    const passport = new Passport().use(new DynamicStrategy(issuer.options, verify));
+    ['their own address', 'rich', ethereum.address.toLowerCase(), ethereum.address],
+    ["a stranger's", 'other', ethereum.address, 403],
+    ['one of another chain', 'rich', solana.address, 403],
+    ["a business account's", 'rich', business.address, 403],
+    ['none', 'rich', undefined, 403],
+    ['a lookup that fails', 'odd', ethereum.address, 503],
+  ])('the payout route answers %s', async (_, sub, address, outcome) => {
+    const passport = new Passport().use(new DynamicStrategy(issuer.options));
     const url = await serveBlock('docs/user.md', "'/payout'", {}, passport);
     const reply = await fetch(`${url}/payout`, {
       method: 'POST',
-      headers: { ...asBearer(tokenOf('rich')), 'content-type': 'application/json' },
+      headers: { ...asBearer(tokenOf(sub)), 'content-type': 'application/json' },
       body: JSON.stringify({ address }),
     });
     expect(reply.ok ? (await reply.json()).payTo : reply.status).toBe(outcome);
@@ -148,7 +149,6 @@ it.each([
   [503, 'keys_unavailable', { ...outage, environmentId }, tokenOf('me')],
   [503, 'user_unavailable', issuer.options, tokenOf('odd')],
 ])('tRPC answers %i, %s', async (status, text, options, token) => {
-  issuer.setUser('odd', { verifiedCredentials: null });
   const strategy = new DynamicStrategy(options, users.load);
   const { t, signedIn } = await runBlock(
     'docs/frameworks.md',
