@@ -6,7 +6,7 @@ import { claims } from '../helpers/tokens';
 const userWith = (...credentials) => userFromClaims(claims({ verified_credentials: credentials }));
 const user = userWith(
   ...[ethereum, solana, bitcoin, business, email('a@example.com')],
-  ...['', '0xNotHex', 'a0xab', '5'].map((address) => ({ id: address, address })),
+  ...['', '0xAbNotHex', 'a0xab', '5'].map((address) => ({ id: address, address })),
 );
 
 it.each([
@@ -16,7 +16,7 @@ it.each([
   [solana.address, 'c2'],
   [bitcoin.address, 'c3'],
   [business.address, 'c4'],
-  ['0xNotHex', '0xNotHex'],
+  ['0xAbNotHex', '0xAbNotHex'],
 ])('finds %s, and gives the wallet as Dynamic spelled it', (address, id) => {
   expect(findWallet(user, address)?.id).toBe(id);
   expect(user.wallets).toContain(findWallet(user, address));
@@ -25,7 +25,7 @@ it.each([
 it.each([
   ['Solana in lower case', solana.address.toLowerCase()],
   ['Bitcoin in upper case', bitcoin.address.toUpperCase()],
-  ['what only begins like hex', '0xnothex'],
+  ['what only begins like hex', '0xabnothex'],
   ['what only ends like hex', 'a0xAB'],
   ['an additional address', '3Payment'],
   ['an email', 'a@example.com'],

@@ -55,6 +55,7 @@ it.each([
   "async (claims, next = '/home') => next === '/home' && claims.sub",
   '(claims, next = "https://app.example.io") => next.length === 22 && claims.sub',
   '(claims, next = { to: 1 }) => next.to && claims.sub',
+  '(claims,next="/")=>next==="/"&&claims.sub',
   '(claims, cb = 5, done = true) => cb === 5 && done === true && claims.sub',
   '(claims, done = Boolean) => claims.sub',
   '(claims, db = Math, cb = Boolean) => claims.sub',

@@ -251,8 +251,7 @@ describe.each([
         await users.forget('user-1');
         if (when === 'before') await finish();
         expect(await load()).toBe('new');
-        await finish();
-        expect(await load()).toBe('new');
+        expect([await finish(), await load()]).toEqual([when === 'before' ? 'old' : 'new', 'new']);
         expect(api.lookups()).toBe(2);
       },
     );

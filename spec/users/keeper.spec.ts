@@ -1,5 +1,5 @@
 import { beforeEach, describe, expect, it } from 'vitest';
-import { advance, freezeClock } from '../helpers/strategy';
+import { advance, freezeClock, nextTurn } from '../helpers/strategy';
 import { apiUser, fleet, issued, KEY, usersWith, withApi } from '../helpers/users';
 
 const MINUTE = 60_000;
@@ -73,6 +73,38 @@ describe('a store that works decides:', () => {
     const finishes = [first, await b.begin()];
     for (const index of order) await finishes[index]();
     expect([await a.load(), await b.load(), api.lookups()]).toEqual(['new', 'new', 2]);
+  });
+
+  it('a forget elsewhere leaves no stale answer for a request whose lookup then fails', async () => {
+    const { api, a, b } = fleet();
+    await a.load();
+    advance(5 * MINUTE);
+    api.failWith = DOWN;
+    const finish = await a.begin();
+    await b.users.forget('user-1');
+    expect(await finish()).toBe(UNAVAILABLE);
+  });
+
+  it('no request joins a lookup that one from elsewhere has overtaken', async () => {
+    const { api, a, b } = fleet();
+    const finish = await a.begin(issued(101));
+    advance(1);
+    api.link('new');
+    await b.load();
+    const late = a.load(issued(101));
+    await nextTurn();
+    await finish();
+    expect(await late).toBe('new');
+  });
+
+  it('a user found gone elsewhere is not let in by an earlier lookup, even after forget', async () => {
+    const { api, a, b } = fleet();
+    const finish = await a.begin();
+    advance(1);
+    api.failWith = { status: 404 };
+    expect([await b.load(), await a.load()]).toEqual([REFUSED, REFUSED]);
+    await b.users.forget('user-1');
+    expect(await finish()).toBe(REFUSED);
   });
 
   it('a revoked session is handed on, through a forget in a process that never saw it', async () => {

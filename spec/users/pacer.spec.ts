@@ -114,6 +114,19 @@ describe('failures of several users', () => {
     expect(api.lookups()).toBe(before + 3);
   });
 
+  it('have no second probe when a lookup from before them ends', async () => {
+    const { api, load, begin } = withApi();
+    api.failWith = DOWN;
+    const finishEarly = await begin(of('early'));
+    for (const sent of crowd(5)) await load(sent);
+    advance(500);
+    const finishProbe = await begin(of('probe'));
+    await finishEarly();
+    advance(4000);
+    expect([await load(of('a')), api.lookups()]).toEqual([UNAVAILABLE, 7]);
+    await finishProbe();
+  });
+
   it('are not prolonged by a probe that the process slept through', async () => {
     const { api, load, begin } = await afterFailures(5);
     api.failWith = undefined;

@@ -184,6 +184,7 @@ describe('a write that is under way', () => {
     land();
     await Promise.all([loaded, forgotten, nextTurn()]);
     expect(store.entries.get(KEY)?.value ?? '').not.toContain('profile');
+    expect(a.onError).toHaveBeenCalledTimes(delay ? 1 : 0);
   });
 });
 
