@@ -86,8 +86,8 @@ function checkUserId(id: unknown, name: string): void {
 
 function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {
   const { verifiedCredentials } = profile;
-  return {
-    ...user,
+  // Not a spread: V8 is slow to add the optional fields to such a copy.
+  return Object.assign(user, {
     email: profile.email,
     username: profile.username,
     alias: profile.alias,
@@ -97,5 +97,5 @@ function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {
     lists: profile.lists ?? user.lists,
     verifiedCredentials,
     wallets: walletsOf(verifiedCredentials),
-  };
+  });
 }
