@@ -64,8 +64,12 @@ export class World {
     devices[device] = { claims: issued(Math.floor(Date.now() / 1000), `${links}`, ids), links };
   }
 
-  /** Throws unless some reply justifies the outcome. Gives a word for the kind of outcome. */
-  judge(request, hasTrouble) {
+  /**
+   * Throws unless some reply justifies the outcome. Gives a word for the kind of outcome.
+   * `troubles` are the times of the lookups that failed, and of the pauses.
+   */
+  judge(request, troubles) {
+    const hasTrouble = troubles.length > 0;
     const { user, claims, links, at, forgottenAt, outcome } = request;
     const mine = this.replies.filter((reply) => reply.user === user);
     if (outcome === 'user_unavailable') {
@@ -73,7 +77,8 @@ export class World {
       return outcome;
     }
     if (outcome === 'user_refused') {
-      const refuses = (reply) => reply.status === 404 || reply.revoked.includes(claims.sid);
+      const refuses = (reply) =>
+        reply.status === 404 ? at - reply.at < 10_000 : reply.revoked.includes(claims.sid);
       expect(mine.some(refuses), 'a refusal with no cause').toBe(true);
       return outcome;
     }
@@ -86,8 +91,11 @@ export class World {
     expect(Number(outcome), 'an answer from before a forget').toBeGreaterThanOrEqual(forgottenAt);
     expect(age).toBeLessThan(settings.cacheMaxAge + (hasTrouble ? settings.maxStale : 0));
     this.checkAgainstRefusals(request);
-    if (age >= settings.cacheMaxAge) return 'stale';
-    return age > 0 ? 'remembered' : 'fresh';
+    if (age < settings.cacheMaxAge) return age > 0 ? 'remembered' : 'fresh';
+    // A timeout, the pause of all, and the time for which an outage that nobody probes lasts.
+    const isExcused = troubles.some((troubleAt) => at - troubleAt < 5000 + 5000 + 35_000);
+    expect(isExcused, 'a stale answer with no recent failure').toBe(true);
+    return 'stale';
   }
 
   /** Once a process has refused a session or a user, no earlier answer lets them in there. */

@@ -36,13 +36,13 @@ async function play(steps, processes) {
   vi.useRealTimers();
   freezeTimeouts();
   const [world, faulty] = [new World(), faultyStore()];
-  const errors = [];
+  const pauses = [];
   const all = Array.from({ length: processes || 1 }, () =>
     usersWith({
       ...settings,
       fetch: world.fetch,
       store: processes ? faulty.store : undefined,
-      onError: ({ message }) => errors.push(message),
+      onError: ({ message }) => message.includes('paused') && pauses.push(Date.now()),
     }),
   );
   let started = 0;
@@ -87,6 +87,10 @@ async function play(steps, processes) {
       const asked = world.replies.length;
       await load(at(step.load));
       expect(world.replies.length).toBe(asked);
+      const [first, again] = world.ended.slice(-2);
+      // A stale answer does not wait for the probe that it starts.
+      const isStale = first.at - world.replies[first.outcome]?.at >= settings.cacheMaxAge;
+      if (!isStale) expect(again.outcome).toBe(first.outcome);
     }
     // No two lookups begin in one millisecond, whose order two machines could not know.
     await vi.advanceTimersByTimeAsync(1);
@@ -99,10 +103,9 @@ async function play(steps, processes) {
   expect(world.ended).toHaveLength(started);
   // A late store can use up what a slow reply has left of the timeout.
   const limit = settings.timeout - (faulty.faults ? 1500 : 0);
-  const hasTrouble =
-    errors.some((message) => message.includes('paused')) ||
-    world.replies.some(({ status, took }) => status > 404 || took >= limit);
-  return world.ended.map((request) => world.judge(request, hasTrouble));
+  const failed = world.replies.filter(({ status, took }) => status > 404 || took >= limit);
+  const troubles = [...pauses, ...failed.map(({ at }) => at)];
+  return world.ended.map((request) => world.judge(request, troubles));
 }
 
 it.each([
