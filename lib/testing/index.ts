@@ -98,9 +98,10 @@ export function createTestIssuer(
     const changed = api.changedCredentials(claims.sub ?? base.sub);
     if (changed) base.verifiedCredentialsHashes = { blockchain: changed.hash };
     if (changed && kind === 'id') base.verified_credentials = changed.credentials;
-    api.addSession({ ...base, ...claims });
+    const payload = { ...base, ...claims };
+    api.addSession(payload);
     const header = { alg: 'RS256', typ: 'JWT', kid: key.kid };
-    const signed = `${encode(header)}.${encode({ ...base, ...claims })}`;
+    const signed = `${encode(header)}.${encode(payload)}`;
     return `${signed}.${sign('sha256', Buffer.from(signed), key.privateKey).toString('base64url')}`;
   }
 

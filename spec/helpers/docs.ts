@@ -22,11 +22,17 @@ export function codeBlockWith(page, text) {
   return found[0];
 }
 
+/** The README's app with its lines for wallets, which `edit` may change first. */
+export function readmeAppWithWallets(edit = (lines) => lines) {
+  const [app, wallets] = codeBlocks('README.md', 'js');
+  return app.replace(/^passport\.use.*/m, edit(wallets));
+}
+
 /** What the manual's snippets take as given. */
 const GIVEN = `
   const app: import('express').Express;
   const handler: import('express').RequestHandler;
-  const environmentId: string, apiToken: string, publicKey: string, token: string;
+  const environmentId: string, apiToken: string, publicKey: string;
   const secret: string | undefined;
   const strategy: import('passport-dynamic').DynamicStrategy;
   const user: import('passport-dynamic').DynamicUser;

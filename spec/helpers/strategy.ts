@@ -1,5 +1,5 @@
 import { DynamicStrategy } from 'passport-dynamic';
-import { vi } from 'vitest';
+import { expect, vi } from 'vitest';
 import { createKey, ENV } from './tokens';
 
 export const key = createKey('key-1');
@@ -64,6 +64,17 @@ export const freezeTimeouts = () =>
   void vi.useFakeTimers({ toFake: ['Date', 'performance', 'setTimeout', 'clearTimeout'] });
 
 export const advance = (milliseconds) => vi.advanceTimersByTime(milliseconds);
+
+/** Checks that `act` next raises `count` after `delay`, and not a millisecond sooner. */
+export async function expectOneMoreAfter(delay, count, act) {
+  const before = count();
+  advance(delay - 1);
+  await act();
+  expect(count()).toBe(before);
+  advance(1);
+  await act();
+  expect(count()).toBe(before + 1);
+}
 
 /** Collects process warnings, in place of printing them. */
 export function watchWarnings() {

@@ -1,7 +1,15 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { keyEndpoint } from '../helpers/http';
 import { withProvider } from '../helpers/provider';
-import { advance, codeOf, errorOf, freezeClock, key, strategyWith } from '../helpers/strategy';
+import {
+  advance,
+  codeOf,
+  errorOf,
+  expectOneMoreAfter,
+  freezeClock,
+  key,
+  strategyWith,
+} from '../helpers/strategy';
 import { createKey, FOREIGN } from '../helpers/tokens';
 
 const MINUTE = 60_000;
@@ -18,16 +26,8 @@ async function warm(jwks = {}) {
   return setup;
 }
 
-/** Checks that the next fetch comes after `delay`, and not a millisecond sooner. */
-async function expectFetchAfter(delay, { provider, code }, sent = token) {
-  const before = provider.fetches();
-  advance(delay - 1);
-  await code(sent);
-  expect(provider.fetches()).toBe(before);
-  advance(1);
-  await code(sent);
-  expect(provider.fetches()).toBe(before + 1);
-}
+const expectFetchAfter = (delay, { provider, code }, sent = token) =>
+  expectOneMoreAfter(delay, provider.fetches, () => code(sent));
 
 beforeEach(freezeClock);
 

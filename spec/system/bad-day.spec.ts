@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { codeBlocks } from '../helpers/docs';
+import { readmeAppWithWallets } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
 import { fetchesTo, startScript } from '../helpers/process';
 import { wallet } from '../helpers/users';
@@ -11,13 +11,13 @@ const SCRIPT = 'reports/bad-day/app.mts';
 
 /** The README's app with wallets, whose `DynamicUsers` is that of the fleet recipe. */
 function writeApp() {
-  const [app, wallets] = codeBlocks('README.md', 'js');
-  const withRedis = wallets
-    .replace(/^import.*/, "import { createUsers } from '../../docs/examples/fleet.ts';")
-    .replace(/new DynamicUsers\({(.*)}\)/, 'createUsers({$1, ...ages }, process.env.REDIS_URL)');
+  const withRedis = (wallets) =>
+    wallets
+      .replace(/^import.*/, "import { createUsers } from '../../docs/examples/fleet.ts';")
+      .replace(/new DynamicUsers\({(.*)}\)/, 'createUsers({$1, ...ages }, process.env.REDIS_URL)');
   mkdirSync('reports/bad-day', { recursive: true });
   const ages = 'const ages = JSON.parse(process.env.AGES);';
-  writeFileSync(SCRIPT, ages + app.replace(/^passport\.use.*/m, withRedis));
+  writeFileSync(SCRIPT, ages + readmeAppWithWallets(withRedis));
 }
 
 it("the README's app gives wallets by cookie through a restart and two outages", async () => {

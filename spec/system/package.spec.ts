@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
-import { codeBlocks, codeBlockWith } from '../helpers/docs';
+import { codeBlocks, codeBlockWith, readmeAppWithWallets } from '../helpers/docs';
 import { asBearer, asCookie, call } from '../helpers/http';
 import { inPlaceOfDynamic, start } from '../helpers/process';
 import { createScratch, freePort, run } from './helpers';
@@ -121,7 +121,7 @@ describe.each([
     expect(run(folder, process.execPath, file)).toBe('me\n');
   });
 
-  const [app, wallets, jsonErrors] = codeBlocks('README.md', 'js');
+  const [app, , jsonErrors] = codeBlocks('README.md', 'js');
 
   it("runs the README's app", async () => {
     write('app.mjs', app);
@@ -132,9 +132,10 @@ describe.each([
   });
 
   it("runs it with the README's wallets and JSON errors", async () => {
-    const edited = app
-      .replace(/^passport\.use.*/m, wallets)
-      .replace('{ environmentId }', '{ environmentId, refuseWithError: true }');
+    const edited = readmeAppWithWallets().replace(
+      '{ environmentId }',
+      '{ environmentId, refuseWithError: true }',
+    );
     write('app.mjs', edited + jsonErrors);
     await expectWalletsAndJsonErrors(await startApp(folder, 'app.mjs'));
   });
@@ -142,8 +143,7 @@ describe.each([
   it('compiles in a strict TypeScript project, declarations included, and runs', async () => {
     cpSync('spec/types/usage.ts', join(folder, 'usage.cts'));
     write('typed.mts', IMPORT);
-    const server = app
-      .replace(/^passport\.use.*/m, wallets)
+    const server = readmeAppWithWallets()
       .replace(/process\.env\.DYNAMIC_\w+/g, "$& ?? ''")
       .replace('res.json(req.user)', 'res.json(req.user?.wallets.length)');
     write('server.mts', server + codeBlockWith('README.md', 'declare global'));

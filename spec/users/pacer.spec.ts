@@ -1,5 +1,12 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, errorOf, freezeClock, freezeTimeouts, nextTurn } from '../helpers/strategy';
+import {
+  advance,
+  errorOf,
+  expectOneMoreAfter,
+  freezeClock,
+  freezeTimeouts,
+  nextTurn,
+} from '../helpers/strategy';
 import { issued, withApi } from '../helpers/users';
 
 const UNAVAILABLE = 'user_unavailable';
@@ -8,16 +15,8 @@ const of = (sub) => issued(100, 'a', { sub });
 const crowd = (size) => Array.from({ length: size }, (_, i) => of(`user-${i}`));
 const limited = (seconds, status = 429) => ({ status, headers: { 'Retry-After': `${seconds}` } });
 
-/** Checks that the next lookup comes after `delay`, and not a millisecond sooner. */
-async function expectLookupAfter(delay, { api, load }, sent) {
-  const before = api.lookups();
-  advance(delay - 1);
-  await load(sent);
-  expect(api.lookups()).toBe(before);
-  advance(1);
-  await load(sent);
-  expect(api.lookups()).toBe(before + 1);
-}
+const expectLookupAfter = (delay, { api, load }, sent) =>
+  expectOneMoreAfter(delay, api.lookups, () => load(sent));
 
 async function failing(failWith) {
   const setup = withApi({ cacheMaxAge: 0 });
