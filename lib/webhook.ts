@@ -1,9 +1,9 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { types } from 'node:util';
+import { isDeepStrictEqual, types } from 'node:util';
 import { DynamicAuthError } from './errors';
 import { badOption, readAll, requireSet, unwrap } from './options/read';
 import { header } from './support/headers';
-import { isFields, isString, parseJson } from './support/values';
+import { type Fields, isFields, isString, parseJson } from './support/values';
 
 export interface DynamicWebhookOptions {
   /** The request's body as it was sent, before any parser. */
@@ -48,9 +48,10 @@ export function verifyWebhook(options: DynamicWebhookOptions): DynamicWebhookEve
   requireSet(secret, 'secret', wanted);
   if (!isString(secret)) throw badOption('secret', `must be ${wanted}, as text`);
   if (!isFields(headers)) throw badOption('headers', "must be the request's headers");
-  const bytes = bytesOf(body);
 
   const given = Buffer.from(header({ headers }, SIGNATURE_HEADER) ?? '');
+  // What Dynamic cannot have sent says nothing of how the app reads bodies.
+  const bytes = given.length > 0 && hasBody(body, headers) ? bytesOf(body) : Buffer.alloc(0);
   // A secret is opaque, so quotes and spaces may be part of it, or left by a .env file.
   const isSigned = [...new Set([secret, unwrap(secret)])]
     .map((key) => Buffer.from(signatureOf(bytes, key)))
@@ -71,13 +72,19 @@ export function verifyWebhook(options: DynamicWebhookOptions): DynamicWebhookEve
   return { ...event, data: event.data ?? {} } as DynamicWebhookEvent;
 }
 
+/** For a request with none, body parsers leave `undefined`, `null` or `{}`, even raw ones. */
+const hasBody = (body: unknown, headers: Fields): boolean =>
+  !isDeepStrictEqual(body ?? {}, {}) ||
+  Number(header({ headers }, 'content-length')) > 0 ||
+  header({ headers }, 'transfer-encoding') !== undefined;
+
 function bytesOf(body: unknown): Uint8Array {
   if (isString(body)) return Buffer.from(body);
   if (types.isAnyArrayBuffer(body)) return new Uint8Array(body);
   if (types.isUint8Array(body)) return body;
   throw badOption(
     'body',
-    'must be the raw text or bytes, since parsing changes what was signed. Use ' +
-      "await request.text(), or express.raw({ type: '*/*' }) before any express.json()",
+    'must be the raw text or bytes, since parsing changes what was signed. ' +
+      'For how to get them on your host, see docs/webhooks.md#the-raw-body',
   );
 }

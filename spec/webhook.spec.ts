@@ -13,6 +13,7 @@ const body = event('user.updated', ENV, { id: 'a', alias: 'zoë 🙂' });
 const signed = (text, key = secret) => ({ body: text, headers: { [NAME]: signature(text, key) } });
 const verify = (changes) => verifyWebhook({ ...signed(body), secret, ...changes });
 const failure = (changes) => errorOf((async () => verify(changes))());
+const sentWith = (headers) => ({ ...signed(body).headers, ...headers });
 const bytes = new TextEncoder().encode(body);
 
 it.each([
@@ -49,6 +50,11 @@ it.each([
   ["an empty secret's", signed(body, '')],
   ['a body that was parsed and written again', { body: JSON.stringify(JSON.parse(body)) }],
   ['an empty body', { body: '' }],
+  ['no body, as Express 5 leaves it', { body: undefined }],
+  ['no body, as Express 4 leaves it', { body: {} }],
+  ['no body, as Lambda leaves it', { body: null, headers: sentWith({ 'Content-Length': '0' }) }],
+  ['a parsed body with no signature', { body: JSON.parse(body), headers: {} }],
+  ['an unread body with no signature', { body: undefined, headers: { 'content-length': '2' } }],
 ])('refuses %s, and shows no secret or digest', async (_, changes) => {
   const error = await failure(changes);
   expect(error).toBeInstanceOf(DynamicAuthError);
@@ -57,7 +63,9 @@ it.each([
     status: 401,
     message: `The webhook's ${NAME} is missing or wrong. Check the secret, and that the body is as it was sent.`,
   });
-  expect(inspect(error)).not.toMatch(new RegExp(`${secret}|[\\da-f]{32}`));
+  // The stack's lines hold paths, and a folder may be named by a digest.
+  const shown = inspect(error).replace(/^ +at .*/gm, '');
+  expect(shown).not.toMatch(new RegExp(`${secret}|[\\da-f]{32}`));
 });
 
 it.each(['', '{', 'null', '[]', '{"eventName":5}'])(
@@ -78,9 +86,14 @@ it.each([
     `${SECRET} but it is unset. If it is in a .env file`,
   ]),
   ...[null, Buffer.alloc(0)].map((odd) => [{ secret: odd }, `${SECRET} as text.`]),
-  ...[JSON.parse(body), undefined, Promise.resolve(body)].map((parsed) => [
-    { body: parsed },
-    "body must be the raw text or bytes, since parsing changes what was signed. Use await request.text(), or express.raw({ type: '*/*' }) before any express.json().",
+  ...[
+    { body: JSON.parse(body) },
+    { body: Promise.resolve(body) },
+    { body: undefined, headers: sentWith({ 'content-length': `${bytes.length}` }) },
+    { body: {}, headers: new Headers(sentWith({ 'transfer-encoding': 'chunked' })) },
+  ].map((parsedOrUnread) => [
+    parsedOrUnread,
+    'body must be the raw text or bytes, since parsing changes what was signed. For how to get them on your host, see docs/webhooks.md#the-raw-body.',
   ]),
   [{ headers: signature(body) }, "headers must be the request's headers."],
   [{ environmentId: ENV }, '"environmentId" is not an option. Use one of: body, headers, secret.'],

@@ -36,8 +36,8 @@ export const fromFetch = (handler) =>
 /** A class whose one method, `me`, is `handle`. */
 export function decorated(handle, onClass, ...onMethod) {
   class Plain {
-    me() {
-      return handle();
+    me(...args) {
+      return handle(...args);
     }
   }
   const method = Object.getOwnPropertyDescriptor(Plain.prototype, 'me');

@@ -1,15 +1,15 @@
 // The manual's TypeScript blocks, run as they stand.
 import * as trpc from '@trpc/server';
 import { fetchRequestHandler } from '@trpc/server/adapters/fetch';
-import { transform } from 'esbuild';
 import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { business, email, ethereum, solana } from '../helpers/credentials';
-import { codeBlockWith } from '../helpers/docs';
+import { codeBlockWith, read } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { outage } from '../helpers/issuer';
 import { EXPRESSES } from './hosts';
+import { runCode } from './run-code';
 
 const { DynamicStrategy, DynamicUsers } = dynamic;
 const issuer = createTestIssuer();
@@ -23,15 +23,8 @@ issuer.setUser('rich', {
   verifiedCredentials: [solana, ethereum, business, email('rich@example.com')],
 });
 
-/** Runs the block that holds `text`. Gives what it exports, and the constants that it declares. */
-async function runBlock(page, text, given = {}, modules = {}) {
-  const source = codeBlockWith(page, text).replace(/^const /gm, 'export const ');
-  const { code } = await transform(source, { loader: 'ts', format: 'cjs' });
-  const require = (id) => ({ 'passport-dynamic': dynamic, ...modules })[id];
-  const scope = { environmentId, apiToken, ...given, module: {}, require };
-  new Function(...Object.keys(scope), `{${code}}`)(...Object.values(scope));
-  return scope.module.exports;
-}
+const runBlock = (page, text, given = {}, modules = {}) =>
+  runCode(codeBlockWith(page, text), { environmentId, apiToken, ...given }, modules);
 
 let api;
 beforeEach(() => {
@@ -111,16 +104,25 @@ it.each(webhookCases())('the Fetch webhook answers %s', async (_, given, sent, s
 });
 
 it.each([
-  ['user.updated', { id: 'meant' }, [['meant']]],
-  ['user.deleted', { id: 'meant' }, [['meant']]],
-  ['wallet.linked', { id: 'wallet', userId: 'meant' }, [['meant']]],
-  ['wallet.unlinked', { id: 'wallet' }, []],
-  ['user.session.revoked', { id: 'session' }, []],
-])('on %s with %j, onEvent forgets %j', async (eventName, data, calls) => {
+  ['user.updated', { id: 'meant' }, ['meant', 'actor']],
+  ['user.deleted', { id: 'meant' }, ['meant', 'actor']],
+  ['wallet.linked', { id: 'wallet', userId: 'meant' }, ['meant', 'actor']],
+  ['wallet.transferred', { id: 'wallet', userId: 'meant' }, ['meant', 'actor']],
+  ['wallet.unlinked', { id: 'wallet', address: '0x1', chain: 'eip155' }, ['actor']],
+  ['wallet.unlinked', { id: 'wallet', userId: '' }, ['actor']],
+  ['user.session.revoked', { id: 'session' }, ['actor']],
+  ['admin.user.session.revoked', { id: 'session' }, ['actor']],
+  ['ping', {}, []],
+])('on %s with %j, onEvent forgets %j', async (eventName, data, ids) => {
   const forget = vi.fn();
   const { onEvent } = await runBlock('docs/webhooks.md', 'users.forget', { users: { forget } });
   await onEvent({ eventName, data, userId: 'actor' });
-  expect(forget.mock.calls).toEqual(calls);
+  expect(forget.mock.calls.flat()).toEqual(ids);
+});
+
+it("the Next.js example has the manual's onEvent", () => {
+  const [, onEvent] = codeBlockWith('docs/webhooks.md', 'users.forget').split('export ');
+  expect(read('docs/examples/nextjs/app/api/webhooks/dynamic/route.ts')).toContain(onEvent);
 });
 
 it("the page on the user picks a wallet, and trusts no profile's email", async () => {
@@ -133,6 +135,13 @@ it("the page on the user picks a wallet, and trusts no profile's email", async (
   expect((await runBlock('docs/user.md', 'isStaff', { user })).isStaff).toBe(false);
 });
 
+it('the page on testing gives a user a verified email', async () => {
+  const [, line] = /`(setUser\(id, \{ verifiedCredentials.*?)`/.exec(read('docs/testing.md'));
+  await runCode(`issuer.${line}`, { issuer, id: 'ann', email: 'ann@example.io' });
+  const user = await new DynamicStrategy(issuer.options, users.load).verifyToken(tokenOf('ann'));
+  expect([user.verifiedEmail, user.wallets]).toEqual(['ann@example.io', []]);
+});
+
 it("the README's Fetch handler answers with the user or the refusal", async () => {
   const { GET } = await runBlock('README.md', 'function GET');
   const ask = async (headers) => (await GET(new Request('http://127.0.0.1/', { headers }))).json();
@@ -140,6 +149,13 @@ it("the README's Fetch handler answers with the user or the refusal", async () =
     { id: 'me' },
     { code: 'missing_token' },
   ]);
+});
+
+it("the README's Fetch handler, given users.load, answers an outage with a 503", async () => {
+  const code = codeBlockWith('README.md', 'function GET').replace('Id })', 'Id }, users.load)');
+  const { GET } = await runCode(code, { environmentId, users });
+  const reply = await GET(new Request('http://127.0.0.1/', { headers: asCookie(tokenOf('odd')) }));
+  expect([reply.status, await reply.json()]).toEqual([503, { code: 'user_unavailable' }]);
 });
 
 it.each([

@@ -22,6 +22,15 @@ export function codeBlockWith(page, text) {
   return found[0];
 }
 
+/** A host's row in the table of raw bodies: the code for `body`, and each piece of its set-up. */
+export function rawBodyOn(host) {
+  const row = read('docs/webhooks.md')
+    .split('\n')
+    .find((line) => line.startsWith(`| ${host} `));
+  const [body, ...setUp] = [...row.matchAll(/`(.*?)`/g)].map(([, code]) => code);
+  return { body, setUp };
+}
+
 /** The README's app with its lines for wallets, which `edit` may change first. */
 export function readmeAppWithWallets(edit = (lines) => lines) {
   const [app, wallets] = codeBlocks('README.md', 'js');

@@ -39,12 +39,20 @@ export const startDemo = (env = {}) =>
 
 export const DEMO_READY = /Open (\S+) to try it/;
 
+const preloading = (code) => ({
+  NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(code)}`,
+});
+
 /** Variables with which a Node process's every fetch goes to that server on loopback. */
-export function fetchesTo(server) {
-  const redirect = `const real = fetch;
-    globalThis.fetch = (url, init) => real(new URL(new URL(url).pathname, '${server}'), init);`;
-  return { NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(redirect)}` };
-}
+export const fetchesTo = (server) =>
+  preloading(`const real = fetch;
+    globalThis.fetch = (url, init) => real(new URL(new URL(url).pathname, '${server}'), init);`);
+
+/** Variables with which its fetches of other hosts fail, such as a tool's check for updates. */
+export const LOOPBACK_ONLY = preloading(`const real = fetch;
+  globalThis.fetch = (to, init) => new URL(to.url ?? to).hostname === '127.0.0.1'
+    ? real(to, init)
+    : Promise.reject(new Error('Specs stay on loopback.'));`);
 
 export async function inPlaceOfDynamic(issuer) {
   const { apiBaseUrl, close } = await issuer.listen();
