@@ -12,7 +12,7 @@ export default defineConfig(
   },
   {
     files: ['lib/**/*.ts', 'docs/**/*.{ts,mts}'],
-    ignores: ['docs/examples/nextjs/**'],
+    ignores: ['docs/examples/{authjs,nextjs}/**'],
     extends: [tseslint.configs.strictTypeChecked, tseslint.configs.stylisticTypeChecked],
     rules: {
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
@@ -39,7 +39,7 @@ export default defineConfig(
   },
   {
     // Next.js is not installed here. The system tests check these types, with `next build`.
-    files: ['docs/examples/nextjs/**/*.{ts,tsx}'],
+    files: ['docs/examples/{authjs,nextjs}/**/*.{ts,tsx}'],
     extends: [tseslint.configs.strict, tseslint.configs.disableTypeChecked],
   },
   { files: ['docs/examples/demo/public/*.js'], languageOptions: { globals: globals.browser } },

@@ -1,5 +1,9 @@
 import { Authenticator } from '@fastify/passport';
-import fastify, { type FastifyRequest, type RouteHandlerMethod } from 'fastify';
+import fastify, {
+  type FastifyInstance,
+  type FastifyRequest,
+  type RouteHandlerMethod,
+} from 'fastify';
 import {
   type DynamicRouteOptions,
   DynamicStrategy,
@@ -7,9 +11,11 @@ import {
 } from 'passport-dynamic';
 import { replyTo } from './refusal.js';
 
+/** In a project of fastify-cli, give it the instance of a plugin in src/routes. */
 export function createApp(
   options: DynamicStrategyOptions<FastifyRequest>,
   handler: RouteHandlerMethod,
+  app: FastifyInstance = fastify(),
 ) {
   // Keep refuseWithError. @fastify/passport does not wait for a 401 of its own to be sent, so
   // behind a slow onSend hook the handler would run for a refused request. An error stops it.
@@ -17,7 +23,6 @@ export function createApp(
   const passport = new Authenticator().use(strategy);
   const guard = (route: DynamicRouteOptions = {}) => passport.authenticate('dynamic', route);
 
-  const app = fastify();
   // @fastify/passport wants this decorator even when there are no sessions.
   app.decorateRequest('session');
   app.register(passport.initialize());

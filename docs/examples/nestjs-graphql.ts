@@ -18,8 +18,8 @@ import {
   type DynamicUser,
   userFromClaims,
 } from 'passport-dynamic';
-import { DynamicAuth, type Handler, type ToUser } from './nestjs';
-import { replyTo } from './refusal';
+import { DynamicAuth, type Handler, type ToUser } from './nestjs.js';
+import { replyTo } from './refusal.js';
 
 class GraphQlGuard extends AuthGuard('dynamic') {
   // A resolver's first argument is not the request.

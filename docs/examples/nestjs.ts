@@ -24,7 +24,7 @@ import {
   type DynamicUser,
   userFromClaims,
 } from 'passport-dynamic';
-import { replyTo } from './refusal';
+import { replyTo } from './refusal.js';
 
 export type Handler = (user: DynamicUser) => { id: string };
 /** For wallets, and to notice a sign-out, give the `load` of a `DynamicUsers`. */

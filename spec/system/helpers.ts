@@ -1,46 +1,9 @@
-import { execFileSync, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { afterAll } from 'vitest';
-import { serve } from '../helpers/http';
+import { vi } from 'vitest';
+import { call, serve } from '../helpers/http';
 import { start, startScript } from '../helpers/process';
-
-/** Gives what a command printed, and throws with it if the command fails. */
-export function run(cwd, command, ...args) {
-  const { status, stdout, stderr } = spawnSync(command, args, {
-    cwd,
-    encoding: 'utf8',
-    timeout: 500_000,
-  });
-  if (status !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${stdout}${stderr}`);
-  return stdout + stderr;
-}
-
-/** A folder outside the checkout, for the packed package and for projects that install it. */
-export function createScratch() {
-  const scratch = mkdtempSync(join(tmpdir(), 'passport-dynamic-'));
-  afterAll(() => rmSync(scratch, { recursive: true, force: true }));
-
-  function pack() {
-    const args = ['pack', '--json', '--silent', '--pack-destination', scratch];
-    const [{ filename, files }] = Object.values(
-      JSON.parse(execFileSync('npm', args, { encoding: 'utf8' })),
-    );
-    return { tarball: join(scratch, filename), packedFiles: files.map(({ path }) => path) };
-  }
-
-  function newProject(name, ...packages) {
-    const folder = join(scratch, name);
-    mkdirSync(folder);
-    writeFileSync(join(folder, 'package.json'), '{ "private": true }');
-    run(folder, 'npm', 'install', '--prefer-offline', '--no-audit', ...packages);
-    return folder;
-  }
-  return { scratch, pack, newProject };
-}
+import { run } from './projects';
 
 export async function freePort() {
   const placeholder = createServer();
@@ -49,11 +12,35 @@ export async function freePort() {
   return port;
 }
 
+/** Starts a server on the port that it is given as PORT, and waits until it answers. */
+export async function startServer(folder, [command, ...args], env = {}) {
+  const PORT = await freePort();
+  const server = start(command, args, { PORT, ...env }, folder);
+  const url = `http://127.0.0.1:${PORT}`;
+  const hasEnded = server.ended.then(({ output }) => Promise.reject(new Error(output)));
+  await Promise.race([vi.waitFor(() => call(url), { timeout: 60_000 }), hasEnded]);
+  const stop = async () => (server.child.kill('SIGKILL'), (await server.ended).output);
+  return { url, stop };
+}
+
 export async function startRedis(port) {
   const redis = start('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', '']);
   await redis.printed(/Ready to accept connections/);
   return redis;
 }
+
+/** Has Redis answer every command on keys with an error, or stop doing so. */
+export const refuseCommands = (port, isRefusing = true) =>
+  run(
+    '.',
+    'redis-cli',
+    '-p',
+    port,
+    'acl',
+    'setuser',
+    'default',
+    isRefusing ? 'resetkeys' : 'allkeys',
+  );
 
 /** A Redis, unless it is to be absent, and two processes of the app in `script`. */
 export async function startFleet(script, options, hasRedis = true) {

@@ -1,172 +1,217 @@
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { pathToFileURL } from 'node:url';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { afterAll, beforeAll, expect, it } from 'vitest';
-import { asBearer, asCookie, call, CARRIERS } from '../helpers/http';
-import { start } from '../helpers/process';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { codeBlockWith, rawBodyOn, read } from '../helpers/docs';
+import { asBearer, asCookie, call, CARRIERS, serve } from '../helpers/http';
+import { inPlaceOfDynamic } from '../helpers/process';
 import { challengeOf, commonRefusals } from '../helpers/refusals';
-import { createScratch, freePort, run } from './helpers';
+import { wallet } from '../helpers/users';
+import { deliver, event } from '../helpers/webhook';
+import { expectWebhookRoute } from '../helpers/webhook-route';
+import { build, createProject, GENERATORS, startNext } from './nextjs-project';
+import { createScratch, edit, nodeOf, write } from './projects';
 
-const NEXT = process.env.NEXT_VERSION ?? '16';
-const REACT = NEXT === '14' ? '18' : '19';
-const AUTH_SECRET = crypto.randomUUID();
+const SIGNED_OUT = { id: undefined, leadsTo: '/sign-in', wallets: [] };
+const PREFETCHES = ['1', '2', '3'].map((kind) => ({ rsc: '1', 'next-router-prefetch': kind }));
 
-/** An app's own use of the Auth.js session. */
-const SESSION_ROUTE = `
-  import { auth } from '../../../auth';
-  export const dynamic = 'force-dynamic';
-  export const GET = async () => Response.json({ id: (await auth())?.user?.id ?? null });`;
+/** Next.js bundles the package for the App Router, but loads it from node_modules for these. */
+const PAGES_ROUTE = `
+  import type { NextApiRequest, NextApiResponse } from 'next';
+  import { DynamicStrategy, DynamicUsers } from 'passport-dynamic';
 
-const { pack, newProject } = createScratch();
-const issuer = createTestIssuer();
-let folder, keys;
+  const { DYNAMIC_ENVIRONMENT_ID: environmentId = '', DYNAMIC_API_TOKEN: apiToken = '' } = process.env;
+  const strategy = new DynamicStrategy({ environmentId }, new DynamicUsers({ environmentId, apiToken }).load);
 
-beforeAll(async () => {
-  keys = await issuer.listen();
-  const react = ['react', 'react-dom', '@types/react'].map((name) => `${name}@${REACT}`);
-  const types = [`typescript@${NEXT === '14' ? '5' : '6.0'}`, '@types/node@20', '@types/passport'];
-  const app = [pack().tarball, 'passport', `next@${NEXT}`, 'next-auth@5.0.0-beta.32'];
-  folder = newProject('next', ...app, ...react, ...types);
-  cpSync('docs/examples/nextjs', folder, { recursive: true });
-  mkdirSync(join(folder, 'app/api/session'));
-  writeFileSync(join(folder, 'app/api/session/route.ts'), SESSION_ROUTE);
-  const compilerOptions = { strict: true, module: 'esnext', moduleResolution: 'bundler' };
-  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
-  Object.assign(process.env, {
-    NEXT_TELEMETRY_DISABLED: '1',
-    DYNAMIC_ENVIRONMENT_ID: issuer.environmentId,
-    DYNAMIC_JWKS_URI: keys.jwksUri,
+  export default async function handler(req: NextApiRequest, res: NextApiResponse) {
+    res.json(await strategy.verifyRequest(req));
+  }`;
+
+const pagesWebhook = ({ body, setUp }) => `
+  import { buffer } from 'node:stream/consumers';
+  import type { NextApiRequest, NextApiResponse } from 'next';
+  import { DynamicAuthError, verifyWebhook } from 'passport-dynamic';
+
+  ${setUp[0]};
+
+  export default async function handler(req: NextApiRequest, res: NextApiResponse) {
+    try {
+      verifyWebhook({ body: ${body}, headers: req.headers, secret: process.env.DYNAMIC_WEBHOOK_SECRET });
+      res.status(204).end();
+    } catch (error) {
+      if (!(error instanceof DynamicAuthError)) throw error;
+      res.status(error.status).end();
+    }
+  }`;
+
+const scratch = createScratch();
+
+describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (kind) => {
+  const configFile = kind === '14' ? 'next.config.mjs' : 'next.config.ts';
+  let folder, built;
+  beforeAll(() => {
+    folder = createProject(scratch, kind);
+    built = build(folder);
   });
-  run(folder, 'env', 'NODE_ENV=production', 'npx', 'next', 'build');
-});
-afterAll(() => keys?.close());
 
-async function startNext(env = {}) {
-  const port = await freePort();
-  const url = `http://127.0.0.1:${port}`;
-  const args = ['node_modules/next/dist/bin/next', 'start', '-H', '127.0.0.1', '-p', port];
-  const next = start(
-    process.execPath,
-    args,
-    { NODE_ENV: 'production', AUTH_URL: url, AUTH_SECRET, ...env },
-    folder,
-  );
-  await next.printed(/Ready/);
-  const get = (path, headers = {}) => fetch(url + path, { headers, redirect: 'manual' });
-  const codeAt = async (token) => (await call(`${url}/api/me`, asBearer(token))).body.code ?? 'ok';
-  const stop = async () => (next.child.kill('SIGKILL'), (await next.ended).output);
-  return { url, get, codeAt, stop };
-}
-
-const tokenOf = (sub, claims = {}) => issuer.accessToken({ sub, ...claims });
-
-it('the route handler and the server component let in a user, and nobody else', async () => {
-  const { url, get } = await startNext();
-  for (const [, carry] of CARRIERS) {
-    expect((await call(`${url}/api/me`, carry(tokenOf('member')))).body).toEqual({ id: 'member' });
-    expect(await (await get('/account', carry(tokenOf('member')))).text()).toContain(
-      'Save as member',
-    );
+  /** Gives a function that posts to the action, as a browser without scripts does. */
+  async function actionOf({ url, get, tokenOf }) {
+    const page = await (await get('/account', asCookie(tokenOf('member')))).text();
+    const body = new FormData();
+    body.set(/name="(\$ACTION_ID_\w+)"/.exec(page)[1], '');
+    const post = (headers) => fetch(`${url}/account`, { method: 'POST', body, headers });
+    return async (headers) => (await post({ origin: url, ...headers })).status;
   }
-  for (const { code, status, headers } of commonRefusals(issuer)) {
-    const reply = await call(`${url}/api/me`, headers);
-    expect(reply).toMatchObject({ status, body: { code }, challenge: challengeOf(code) });
-    const page = await get('/account', headers);
-    expect([page.status, page.headers.get('location')]).toEqual([307, '/sign-in']);
-    expect(await page.text()).not.toContain('Save as');
-  }
-});
 
-it('the server action runs for a user, and for nobody else', async () => {
-  const { url, get, stop } = await startNext();
-  const page = await (await get('/account', asCookie(tokenOf('member')))).text();
-  const body = new FormData();
-  body.set(/name="(\$ACTION_ID_\w+)"/.exec(page)[1], '');
-  const post = async (headers) =>
-    (await fetch(`${url}/account`, { method: 'POST', body, headers: { origin: url, ...headers } }))
-      .status;
-
-  // Next.js itself compares only the host of Origin, so this one is refused by our check alone.
-  const crossSite = { ...asCookie(tokenOf('victim')), 'sec-fetch-site': 'cross-site' };
-  for (const headers of [crossSite, ...commonRefusals(issuer).map((row) => row.headers)]) {
-    expect(await post(headers)).toBe(500);
-  }
-  expect(await post(asCookie(tokenOf('member')))).toBe(200);
-  expect((await stop()).match(/Saved for \S+/g)).toEqual(['Saved for member']);
-});
-
-it('an outage is a 503 or an error page, and sends nobody to sign in', async () => {
-  const { url, get } = await startNext({ DYNAMIC_JWKS_URI: `${keys.jwksUri}/gone` });
-  const headers = asCookie(tokenOf('member'));
-  expect(await call(`${url}/api/me`, headers)).toMatchObject({
-    status: 503,
-    body: { code: 'keys_unavailable' },
-    challenge: null,
+  it('the example builds with no complaint, under the settings that this kind is for', () => {
+    expect(built).not.toMatch(/error|warning/i);
+    expect(read(join(folder, configFile)).includes('cacheComponents: true')).toBe(kind === '16');
   });
-  expect((await get('/account', headers)).status).toBe(500);
-});
 
-it('an Auth.js session needs a good token, does not hold it, and ends with it', async () => {
-  const { url, get } = await startNext();
-  const cookiesOf = (response) => response.headers.getSetCookie().map((line) => line.split(';')[0]);
+  it('the route handler and the page let in a user, and nobody else, with a clean log', async () => {
+    const { url, issuer, page, tokenOf, stop } = await startNext(folder);
+    issuer.setUser('member', { verifiedCredentials: [wallet('0xa'), wallet('0xb')] });
+    for (const [, carry] of CARRIERS) {
+      const headers = carry(tokenOf('member'));
+      expect(await page(headers)).toEqual({ id: 'member', wallets: ['0xa', '0xb'] });
+      expect((await call(`${url}/api/me`, headers)).body).toMatchObject({
+        id: 'member',
+        wallets: [{ address: '0xa' }, { address: '0xb' }],
+      });
+    }
+    for (const { code, status, headers } of commonRefusals(issuer)) {
+      const reply = await call(`${url}/api/me`, headers);
+      expect(reply).toMatchObject({ status, body: { code }, challenge: challengeOf(code) });
+      expect(await page(headers)).toEqual(SIGNED_OUT);
+    }
+    expect(await stop()).not.toMatch(/error|warning|unstable|Date\.now/i);
+  });
 
-  /** Gives the session cookie, if one is set. */
-  async function signIn(fields, cookie = '') {
-    const form = await get('/api/auth/csrf');
-    const response = await fetch(`${url}/api/auth/callback/credentials`, {
-      method: 'POST',
-      redirect: 'manual',
-      headers: { cookie: [...cookiesOf(form), cookie].join('; ') },
-      body: new URLSearchParams({ ...(await form.json()), ...fields }),
+  it('the server action runs for a user, and for nobody else', async () => {
+    const next = await startNext(folder);
+    const post = await actionOf(next);
+    // Next.js itself compares only the host of Origin, so this one is refused by our check alone.
+    const crossSite = { ...asCookie(next.tokenOf('victim')), 'sec-fetch-site': 'cross-site' };
+    for (const headers of [crossSite, ...commonRefusals(next.issuer).map((row) => row.headers)]) {
+      expect(await post(headers)).toBe(500);
+    }
+    expect(await post(asCookie(next.tokenOf('member')))).toBe(200);
+    expect((await next.stop()).match(/Saved for \S+/g)).toEqual(['Saved for member']);
+  });
+
+  it("a webhook's forget reaches route handlers, pages and actions", async () => {
+    const next = await startNext(folder);
+    const { url, issuer, page } = next;
+    const [post, headers] = [await actionOf(next), asCookie(next.tokenOf('actor'))];
+    const everywhere = async () => [
+      (await call(`${url}/api/me`, headers)).status,
+      (await page(headers)).wallets.length,
+      await post(headers),
+    ];
+    const send = (name, data) => deliver(`${url}/api`, event(name, issuer.environmentId, data));
+
+    expect(await everywhere()).toEqual([200, 1, 200]);
+    issuer.setUser('actor', { verifiedCredentials: [] });
+    expect(await everywhere()).toEqual([200, 1, 200]);
+    expect(await send('wallet.unlinked', { id: 'wallet' })).toBe(204);
+    expect(await everywhere()).toEqual([200, 0, 200]);
+
+    issuer.setUser('actor', null);
+    expect(await send('user.deleted', { id: 'actor' })).toBe(204);
+    expect([await everywhere(), await page(headers)]).toEqual([[401, 0, 500], SIGNED_OUT]);
+  });
+
+  it('the webhook route answers no stranger with a 500', async () => {
+    await expectWebhookRoute(`${(await startNext(folder)).url}/api`);
+  });
+
+  it('prefetches after a cold start refuse nobody', async () => {
+    const { url, page, tokenOf, stop } = await startNext(folder);
+    for (const prefetch of PREFETCHES) {
+      for (let i = 0; i < 6; i++) {
+        const headers = { ...prefetch, ...asCookie(tokenOf(`early-${i}`)) };
+        await (await fetch(`${url}/account`, { headers })).text();
+      }
+    }
+    expect((await page(asCookie(tokenOf('other')))).id).toBe('other');
+    expect((await call(`${url}/api/me`, asCookie(tokenOf('third')))).status).toBe(200);
+    expect(await stop()).not.toMatch(/error|warning/i);
+  });
+
+  it.each([
+    ['keys_unavailable', 'DYNAMIC_JWKS_URI'],
+    ['user_unavailable', 'DYNAMIC_API_BASE_URL'],
+  ])('%s is a 503, or an error in a page, and sends nobody to sign in', async (code, name) => {
+    const env = { [name]: await serve((_, res) => res.writeHead(500).end()) };
+    const { url, page, tokenOf, stop } = await startNext(folder, { env });
+    const headers = asCookie(tokenOf('member'));
+    expect(await call(`${url}/api/me`, headers)).toMatchObject({
+      status: 503,
+      body: { code },
+      challenge: null,
     });
-    return cookiesOf(response).find((pair) => pair.startsWith('authjs.session-token='));
-  }
-  const idOf = async (cookie) => (await (await get('/api/session', { cookie })).json()).id;
-
-  expect(await signIn({})).toBeUndefined();
-  for (const token of ['x', tokenOf('a', { exp: 1 }), tokenOf('a', { scope: 'userDataForm' })]) {
-    expect(await signIn({ token })).toBeUndefined();
-  }
-  expect(await idOf(await signIn({ token: null }, asCookie(tokenOf('by-cookie')).cookie))).toBe(
-    'by-cookie',
-  );
-
-  const exp = Math.ceil(Date.now() / 1000) + 5;
-  const cookie = await signIn({ token: tokenOf('member', { exp }) });
-  const { decode } = await import(
-    pathToFileURL(join(folder, 'node_modules/@auth/core/jwt.js')).href
-  );
-  const [salt, token] = cookie.split('=');
-  const held = await decode({ token, salt, secret: AUTH_SECRET });
-  expect(Object.keys(held).sort()).toEqual(['exp', 'iat', 'jti', 'sub', 'validUntil']);
-
-  const renewal = await get('/api/auth/session', { cookie });
-  expect(await renewal.json()).toEqual({
-    user: { id: 'member' },
-    expires: new Date(exp * 1000).toISOString(),
+    expect(await page(headers)).toEqual({ wallets: [] });
+    expect(await stop()).toContain('it answered HTTP 500');
   });
-  const renewed = cookiesOf(renewal).find((pair) => pair.startsWith(salt));
-  expect(await idOf(renewed)).toBe('member');
-  await sleep(exp * 1000 - Date.now() + 50);
-  expect([await idOf(cookie), await idOf(renewed)]).toEqual([null, null]);
-});
 
-it('a withdrawn key is refused after a rotation, and after a restart', async () => {
-  const first = await startNext();
-  const before = tokenOf('member');
-  expect(await first.codeAt(before)).toBe('ok');
-  issuer.rotateKey();
-  const after = tokenOf('member');
-  expect([await first.codeAt(after), await first.codeAt(before)]).toEqual(['ok', 'unknown_key']);
-  await first.stop();
+  it('a withdrawn key is refused after a rotation, and after a restart', async () => {
+    const codeAt = async ({ url }, token) =>
+      (await call(`${url}/api/me`, asBearer(token))).body.code ?? 'ok';
+    const first = await startNext(folder);
+    const { issuer, tokenOf } = first;
+    const before = tokenOf('member');
+    expect(await codeAt(first, before)).toBe('ok');
+    issuer.rotateKey();
+    const after = tokenOf('member');
+    expect([await codeAt(first, after), await codeAt(first, before)]).toEqual([
+      'ok',
+      'unknown_key',
+    ]);
+    await first.stop();
 
-  issuer.rotateKey();
-  const second = await startNext();
-  expect([await second.codeAt(after), await second.codeAt(tokenOf('member'))]).toEqual([
-    'unknown_key',
-    'ok',
-  ]);
-  expect((await second.get('/account', asCookie(after))).status).toBe(307);
+    issuer.rotateKey();
+    const second = await startNext(folder, { issuer });
+    expect([await codeAt(second, after), await codeAt(second, tokenOf('member'))]).toEqual([
+      'unknown_key',
+      'ok',
+    ]);
+    expect(await second.page(asCookie(after))).toEqual(SIGNED_OUT);
+  });
+
+  describe('as standalone output', () => {
+    // Away from the project, whose node_modules would make up for a missing file.
+    const deployed = join(scratch.scratch, `deployed-${kind}`);
+
+    beforeAll(() => {
+      const given = "const environmentId = process.env.DYNAMIC_ENVIRONMENT_ID ?? '';\n";
+      write(folder, 'app/api/readme/route.ts', given + codeBlockWith('README.md', 'function GET'));
+      write(folder, 'pages/api/old/me.ts', PAGES_ROUTE);
+      write(folder, 'pages/api/old/webhooks/dynamic.ts', pagesWebhook(rawBodyOn('Next.js Pages')));
+      edit(folder, configFile, /nextConfig.* = \{/, "$& output: 'standalone',");
+      build(folder);
+      cpSync(join(folder, '.next/standalone'), deployed, {
+        recursive: true,
+        verbatimSymlinks: true,
+      });
+    });
+
+    it.each([20, 22])(
+      "runs on Node %i, with Pages routes and the README's handler",
+      async (major) => {
+        const issuer = createTestIssuer();
+        const { url, page, tokenOf } = await startNext(deployed, {
+          issuer,
+          command: [nodeOf(major), 'server.js'],
+          env: await inPlaceOfDynamic(issuer),
+        });
+        const headers = asCookie(tokenOf('member'));
+        for (const path of ['me', 'old/me', 'readme']) {
+          expect((await call(`${url}/api/${path}`, headers)).body).toMatchObject({ id: 'member' });
+        }
+        expect((await call(`${url}/api/readme`)).status).toBe(401);
+        expect([(await page(headers)).id, await page()]).toEqual(['member', SIGNED_OUT]);
+        await expectWebhookRoute(`${url}/api/old`);
+      },
+    );
+  });
 });

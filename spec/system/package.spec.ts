@@ -1,12 +1,13 @@
-import { cpSync, existsSync, writeFileSync } from 'node:fs';
+import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { codeBlocks, codeBlockWith, readmeAppWithWallets } from '../helpers/docs';
 import { asBearer, asCookie, call } from '../helpers/http';
-import { inPlaceOfDynamic, start } from '../helpers/process';
-import { createScratch, freePort, run } from './helpers';
+import { inPlaceOfDynamic } from '../helpers/process';
+import { startServer } from './helpers';
+import { copyWorkingTree, createScratch, run } from './projects';
 
 const { scratch, pack, newProject } = createScratch();
 let tarball, packedFiles;
@@ -14,11 +15,7 @@ beforeAll(() => void ({ tarball, packedFiles } = pack()));
 
 /** A repository of the working tree as it is now, committed or not. */
 function gitUrl() {
-  const repository = join(scratch, 'repository');
-  const files = run('.', 'git', 'ls-files', '--cached', '--others', '--exclude-standard').split(
-    '\n',
-  );
-  for (const file of files.filter((path) => existsSync(path))) cpSync(file, join(repository, file));
+  const repository = copyWorkingTree(join(scratch, 'repository'));
   run(repository, 'git', 'init');
   run(repository, 'git', 'add', '.');
   const settings = ['user.name=spec', 'user.email=spec@example.com', 'commit.gpgsign=false'];
@@ -77,11 +74,9 @@ async function startApp(folder, file) {
     join(folder, '.env'),
     `DYNAMIC_ENVIRONMENT_ID=${environmentId}\nDYNAMIC_API_TOKEN=${apiToken}\n`,
   );
-  const env = { PORT: await freePort(), ...(await inPlaceOfDynamic(issuer)) };
-  start(process.execPath, ['--env-file=.env', file], env, folder);
-  const url = `http://127.0.0.1:${env.PORT}/me`;
-  await vi.waitFor(() => call(url), { timeout: 20_000 });
-  return (headers = {}) => call(url, headers);
+  const command = [process.execPath, '--env-file=.env', file];
+  const { url } = await startServer(folder, command, await inPlaceOfDynamic(issuer));
+  return (headers = {}) => call(`${url}/me`, headers);
 }
 
 async function expectWalletsAndJsonErrors(ask) {

@@ -1,13 +1,28 @@
 import { redirect } from 'next/navigation';
+import { Suspense } from 'react';
 import { nobodyIfRefused, requireUser } from '../../dynamic';
 import { save } from './actions';
 
+// Anyone can see what is outside Account, so put nothing private here.
+export default function Page() {
+  return (
+    <Suspense fallback={<p>Loading your wallets…</p>}>
+      <Account />
+    </Suspense>
+  );
+}
+
 // Check in each page. A layout does not run on every navigation, and does not stop its page.
-export default async function Account() {
+async function Account() {
   const user = await requireUser('GET').catch(nobodyIfRefused);
   if (!user) redirect('/sign-in');
   return (
     <form action={save}>
+      <ul>
+        {user.wallets.map(({ id, address }) => (
+          <li key={id}>{address}</li>
+        ))}
+      </ul>
       <button>{`Save as ${user.id}`}</button>
     </form>
   );

@@ -1,3 +1,4 @@
+// Goes with the Next.js example, beside its dynamic.ts.
 import NextAuth from 'next-auth';
 import Credentials from 'next-auth/providers/credentials';
 import { nobodyIfRefused, strategy } from './dynamic';

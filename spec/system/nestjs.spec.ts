@@ -1,0 +1,97 @@
+import { join } from 'node:path';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { rawBodyOn, read } from '../helpers/docs';
+import { asBearer, call } from '../helpers/http';
+import { LOOPBACK_ONLY } from '../helpers/process';
+import { expectWebhookRoute } from '../helpers/webhook-route';
+import {
+  copyExamples,
+  createScratch,
+  edit,
+  install,
+  logVersions,
+  runWith,
+  write,
+} from './projects';
+import { expectGuards, startApp, VARIABLES } from './starter';
+
+const [, IMPORTED] = /`(appModule\(.*?)`/.exec(read('docs/frameworks.md'));
+const {
+  body,
+  setUp: [, rawBody, limit],
+} = rawBodyOn('NestJS');
+
+const WEBHOOK = `
+  import { Controller, HttpCode, Post, type RawBodyRequest, Req } from '@nestjs/common';
+  import type { Request } from 'express';
+  import { verifyWebhook } from 'passport-dynamic';
+  ${VARIABLES}
+
+  @Controller()
+  export class Webhooks {
+    @Post('webhooks/dynamic')
+    @HttpCode(204)
+    receive(@Req() req: RawBodyRequest<Request>) {
+      verifyWebhook({ body: ${body}, headers: req.headers, secret });
+    }
+  }`;
+
+const { generate, pack } = createScratch();
+
+describe.each([
+  [11, 13, ''],
+  // By default it would send traces to a service of Nest's, and download files for coding agents.
+  [12, 14, ' --no-observe --skip-skills'],
+])('in the project of nest new %i', (major, graphQlMajor, flags) => {
+  let folder;
+  const build = () => runWith(LOOPBACK_ONLY, folder, 'npm', 'run', 'build');
+
+  beforeAll(() => {
+    const name = `nest-${major}`;
+    folder = generate(
+      name,
+      `@nestjs/cli@${major} new ${name} --skip-install --skip-git -p npm${flags}`,
+    );
+    install(folder, pack().tarball, `@nestjs/passport@${major}`, 'passport', '@types/passport');
+    logVersions(folder, '@nestjs/core', '@nestjs/passport', 'typescript');
+    copyExamples(join(folder, 'src'), 'nestjs.ts', 'refusal.ts');
+    const head = `
+      import { DynamicUsers } from 'passport-dynamic';
+      import { appModule } from './nestjs.js';
+      import { Webhooks } from './webhooks.js';
+      ${VARIABLES}
+      const users = new DynamicUsers({ environmentId, apiToken });`;
+    edit(folder, 'src/app.module.ts', /@Module\(\{\s*imports: \[/, `${head}\n$&${IMPORTED}`);
+
+    write(folder, 'src/webhooks.ts', WEBHOOK);
+    edit(folder, 'src/app.module.ts', 'controllers: [', '$&Webhooks, ');
+    const type = "<import('@nestjs/platform-express').NestExpressApplication>";
+    edit(folder, 'src/main.ts', '(AppModule);', `${type}(AppModule, { ${rawBody} }); ${limit};`);
+  });
+
+  it("the example builds and guards its routes, beside the manual's webhook route", async () => {
+    build();
+    const app = await startApp(folder, 'dist/main');
+    await expectGuards(app);
+    const { body: user } = await call(`${app.url}/me`, asBearer(app.issuer.accessToken()));
+    expect(user.wallets).toMatchObject([{ chain: 'eip155' }]);
+    await expectWebhookRoute(app.url);
+  });
+
+  it('the GraphQL example builds and guards its queries', async () => {
+    const ofNest = ['graphql', 'apollo'].map((name) => `@nestjs/${name}@${graphQlMajor}`);
+    install(folder, ...ofNest, '@apollo/server', '@as-integrations/express5', 'graphql@16');
+    copyExamples(join(folder, 'src'), 'nestjs-graphql.ts');
+    edit(folder, 'src/app.module.ts', './nestjs.js', './nestjs-graphql.js');
+    build();
+    const { url, issuer } = await startApp(folder, 'dist/main');
+    const member = asBearer(issuer.accessToken({ sub: 'member' }));
+    const ask = (field, headers = {}) =>
+      call(`${url}/graphql?query={${field}}`, { ...headers, 'apollo-require-preflight': 'yes' });
+    expect([await ask('me'), await ask('admin', member), await ask('me', member)]).toMatchObject([
+      { status: 401, body: { errors: [{ extensions: { code: 'missing_token' } }] } },
+      { status: 403, body: { errors: [{ extensions: { code: 'insufficient_scope' } }] } },
+      { status: 200, body: { data: { me: 'member' } } },
+    ]);
+  });
+});

@@ -1,0 +1,89 @@
+import { cpSync } from 'node:fs';
+import { join } from 'node:path';
+import { createTestIssuer } from 'passport-dynamic/testing';
+import { onTestFinished } from 'vitest';
+import { LOOPBACK_ONLY } from '../helpers/process';
+import { WEBHOOK_SECRET } from '../helpers/webhook';
+import { startServer } from './helpers';
+import { edit, install, logVersions, runWith, write } from './projects';
+
+const FLAGS = '--use-npm --yes --skip-install --disable-git';
+
+export const GENERATORS = {
+  '16': `create-next-app@16 NAME ${FLAGS}`,
+  '16-without-cache-components': `create-next-app@16 NAME ${FLAGS} --no-cache-components`,
+  '14': 'create-next-app@14 NAME --use-npm',
+};
+
+const QUIET = { ...LOOPBACK_ONLY, NEXT_TELEMETRY_DISABLED: '1', NODE_ENV: 'production' };
+
+/** The starter's layout would fetch these. */
+const FONTS = ['Geist', 'Geist+Mono'].map(
+  (family) => `https://fonts.googleapis.com/css2?family=${family}:wght@100..900&display=swap`,
+);
+
+/** The generator's project, with the example copied in as docs/frameworks.md says. */
+export function createProject({ generate, pack }, kind) {
+  const name = `next-${kind}`;
+  const folder = generate(name, GENERATORS[kind].replace('NAME', name));
+  install(folder, pack().tarball, 'passport', '@types/passport', '@types/express');
+  logVersions(folder, 'next');
+  cpSync('docs/examples/nextjs', folder, { recursive: true });
+  if (kind === '14') edit(folder, 'dynamic.ts', /^.*\bconnection\b.*\n/gm, '');
+  return folder;
+}
+
+/** With placeholders for the variables, as the manual allows. */
+export function build(folder) {
+  write(
+    folder,
+    '../fonts.json',
+    JSON.stringify(Object.fromEntries(FONTS.map((url) => [url, '/**/']))),
+  );
+  const env = {
+    ...QUIET,
+    NEXT_FONT_GOOGLE_MOCKED_RESPONSES: join(folder, '../fonts.json'),
+    DYNAMIC_ENVIRONMENT_ID: 'placeholder',
+    DYNAMIC_API_TOKEN: 'placeholder',
+  };
+  return runWith(env, folder, 'npm', 'run', 'build');
+}
+
+const NEXT_START = [
+  process.execPath,
+  'node_modules/next/dist/bin/next',
+  'start',
+  '-H',
+  '127.0.0.1',
+];
+
+/** Starts the built app, beside an issuer of its own. */
+export async function startNext(
+  folder,
+  { command = NEXT_START, env = {}, issuer = createTestIssuer() } = {},
+) {
+  const { jwksUri, apiBaseUrl, close } = await issuer.listen();
+  onTestFinished(close);
+  const { url, stop } = await startServer(folder, command, {
+    ...QUIET,
+    HOSTNAME: '127.0.0.1',
+    DYNAMIC_ENVIRONMENT_ID: issuer.environmentId,
+    DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
+    DYNAMIC_WEBHOOK_SECRET: WEBHOOK_SECRET,
+    DYNAMIC_JWKS_URI: jwksUri,
+    DYNAMIC_API_BASE_URL: apiBaseUrl,
+    ...env,
+  });
+  const get = (path, headers = {}) => fetch(url + path, { headers, redirect: 'manual' });
+
+  /** Whom the page is for and what it lists, or where it leads. It streams, so its status is 200. */
+  async function page(headers) {
+    const html = await (await get('/account', headers)).text();
+    const [id, leadsTo] = [/Save as ([\w-]+)/, /NEXT_REDIRECT;replace;([^;]+)/].map(
+      (pattern) => pattern.exec(html)?.[1],
+    );
+    return { id, leadsTo, wallets: [...html.matchAll(/<li>(.*?)<\/li>/g)].map(([, text]) => text) };
+  }
+  const tokenOf = (sub, claims = {}) => issuer.accessToken({ sub, ...claims });
+  return { url, stop, issuer, get, page, tokenOf };
+}

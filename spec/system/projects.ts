@@ -1,0 +1,96 @@
+// Projects outside the checkout, made as a user makes them.
+import { execFileSync, spawnSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { afterAll } from 'vitest';
+import { read } from '../helpers/docs';
+
+/** Gives what a command printed, and throws with it if the command fails. */
+export function runWith(env, cwd, command, ...args) {
+  const { status, stdout, stderr } = spawnSync(command, args, {
+    cwd,
+    env: { ...process.env, ...env },
+    encoding: 'utf8',
+    timeout: 590_000,
+  });
+  if (status !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${stdout}${stderr}`);
+  return stdout + stderr;
+}
+
+export const run = (...args) => runWith({}, ...args);
+
+/** It asks the registry each time, so that a range gives what it would give a user today. */
+export const install = (folder, ...packages) =>
+  run(folder, 'npm', 'install', '--no-audit', ...packages);
+
+export function write(folder, file, code) {
+  mkdirSync(dirname(join(folder, file)), { recursive: true });
+  writeFileSync(join(folder, file), code);
+}
+
+/** Throws if the generator no longer writes what is to be replaced. */
+export function edit(folder, file, pattern, replacement) {
+  const before = read(join(folder, file));
+  const after = before.replace(pattern, replacement);
+  if (after === before) throw new Error(`${file} has no ${pattern}:\n${before}`);
+  write(folder, file, after);
+}
+
+export function copyExamples(folder, ...files) {
+  for (const file of files) cpSync(`docs/examples/${file}`, join(folder, file));
+}
+
+/** Ranges move, so the log says what they gave. */
+export function logVersions(folder, ...names) {
+  const versionOf = (name) =>
+    JSON.parse(read(join(folder, 'node_modules', name, 'package.json'))).version;
+  console.info(`Versions: ${names.map((name) => `${name} ${versionOf(name)}`).join(', ')}`);
+}
+
+/** The path of that major version's latest Node. */
+export function nodeOf(major) {
+  const args = ['--yes', `node@${major}`, '-p', 'process.version + " " + process.execPath'];
+  const [, version, path] = /^(\S+) (.*)/.exec(execFileSync('npx', args, { encoding: 'utf8' }));
+  if (!version.startsWith(`v${major}.`)) throw new Error(`npx gave Node ${version}.`);
+  console.info(`Versions: Node ${version}`);
+  return path;
+}
+
+/** As it is now, committed or not. */
+export function copyWorkingTree(folder) {
+  const files = run('.', 'git', 'ls-files', '--cached', '--others', '--exclude-standard').split(
+    '\n',
+  );
+  for (const file of files.filter((path) => existsSync(path))) cpSync(file, join(folder, file));
+  return folder;
+}
+
+/** A folder for the packed package, and for projects that install it. */
+export function createScratch() {
+  const scratch = mkdtempSync(join(tmpdir(), 'passport-dynamic-'));
+  afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+  function pack() {
+    const args = ['pack', '--json', '--silent', '--pack-destination', scratch];
+    const [{ filename, files }] = Object.values(
+      JSON.parse(execFileSync('npm', args, { encoding: 'utf8' })),
+    );
+    return { tarball: join(scratch, filename), packedFiles: files.map(({ path }) => path) };
+  }
+
+  function newProject(name, ...packages) {
+    const folder = join(scratch, name);
+    write(folder, 'package.json', '{ "private": true }');
+    install(folder, ...packages);
+    return folder;
+  }
+
+  /** Runs a generator that makes the folder `name`, with its defaults and no saved preferences. */
+  function generate(name, command) {
+    const env = { CI: 'true', XDG_CONFIG_HOME: join(scratch, `${name}-preferences`) };
+    runWith(env, scratch, 'npx', '--yes', ...command.split(' '));
+    return join(scratch, name);
+  }
+  return { scratch, pack, newProject, generate };
+}

@@ -1,0 +1,61 @@
+// The examples and the manual, under the compiler settings that generators write.
+import { cpSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { read, writeSnippets } from '../helpers/docs';
+import { createScratch, install, run } from './projects';
+
+const { generate, pack } = createScratch();
+const { devDependencies } = JSON.parse(read('package.json'));
+let nest;
+
+/** At the versions that the other specs run. */
+const ours = (names) => names.split(/\s+/).map((name) => `${name}@${devDependencies[name]}`);
+
+beforeAll(() => {
+  nest = generate('nest', '@nestjs/cli@11 new nest --skip-install --skip-git -p npm');
+  install(nest, pack().tarball, ...ours('@nestjs/passport passport @types/passport'));
+});
+
+describe.each(['5.9', '6.0'])(
+  'on TypeScript %s, the examples and the manual compile',
+  (version) => {
+    const tsc = (folder, ...args) =>
+      run(folder, process.execPath, join(nest, `node_modules/ts-${version}/bin/tsc`), ...args);
+
+    beforeAll(() => {
+      const frameworks = `@apollo/server @as-integrations/express5 @fastify/passport @koa/router
+      @nestjs/apollo @nestjs/graphql @redis/client @trpc/server @types/cors @types/koa
+      @types/koa-passport @types/passport-jwt @types/ws cors fastify graphql hono koa koa-passport
+      socket.io undici ws`;
+      install(nest, `ts-${version}@npm:typescript@${version}`, ...ours(frameworks));
+    });
+
+    /** Next.js builds its examples in specs of their own. */
+    function fill(folder, leftOut) {
+      rmSync(folder, { recursive: true, force: true });
+      const source = join(folder, 'src');
+      cpSync('docs/examples', source, { recursive: true, filter: (path) => !leftOut.test(path) });
+      cpSync('spec/types/exported.ts', join(source, 'exported.ts'));
+      writeSnippets(join(source, 'manual'));
+    }
+
+    it('with the settings of nest new', () => {
+      const folder = join(nest, 'as-nest');
+      fill(folder, /authjs|nextjs|tsconfig/);
+      cpSync(join(nest, 'tsconfig.json'), join(folder, 'tsconfig.json'));
+      // Whatever the code, TypeScript 6 objects to the baseUrl and the lack of a rootDir.
+      const flags = version === '6.0' ? ['--ignoreDeprecations', '6.0', '--rootDir', 'src'] : [];
+      expect(tsc(folder, ...flags)).toBe('');
+    });
+
+    it('with the settings of tsc --init', () => {
+      const folder = join(nest, 'as-init');
+      // NestJS needs its own kind of decorator, and the settings need a project of ES modules.
+      fill(folder, /authjs|nextjs|tsconfig|nestjs/);
+      writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
+      tsc(folder, '--init');
+      expect(tsc(folder)).toBe('');
+    });
+  },
+);
