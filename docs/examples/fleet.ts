@@ -18,8 +18,8 @@ export function createUsers(options: DynamicUsersOptions, url: string) {
 
   const store: DynamicStore = {
     get: async (key) => (await redis).get(key),
-    set: async (key, value, ttlMs) =>
-      (await redis).set(key, value, { expiration: { type: 'PX', value: ttlMs } }),
+    // Not set() with an expiration, which node-redis 4 ignores.
+    set: async (key, value, ttlMs) => (await redis).pSetEx(key, ttlMs, value),
     delete: async (key) => (await redis).del(key),
   };
   return new DynamicUsers({ onError: log, ...options, store });

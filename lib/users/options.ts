@@ -6,7 +6,7 @@ import type { DynamicFetch } from '../options/types';
 import { debug } from '../support/report';
 import { isFields, isFunction, isString } from '../support/values';
 
-/** As a Keyv has them. Each may give a promise. */
+/** Each may give a promise, and must throw or reject when it fails. */
 export interface DynamicStore {
   get(key: string): unknown;
   set(key: string, value: string, ttlMs: number): unknown;
@@ -69,7 +69,7 @@ const store: read.Reader<DynamicStore> = (value, name) => {
     return value as unknown as DynamicStore;
   }
   // The value is not shown, as a connection string may hold a password.
-  throw read.badOption(name, 'must be an object with get, set and delete methods, such as a Keyv');
+  throw read.badOption(name, 'must be an object with get, set and delete methods');
 };
 
 const OPTIONS = {

@@ -4,7 +4,7 @@ import { asBearer, asCookie, call } from '../helpers/http';
 import { key } from '../helpers/strategy';
 import { ENV, now } from '../helpers/tokens';
 import { deliver, event } from '../helpers/webhook';
-import { startFleet, startRedis } from './helpers';
+import { refuseCommands, startFleet, startRedis } from './helpers';
 
 const start = () =>
   startFleet('spec/system/revocation-app.mts', { environmentId: ENV, publicKey: key.pem });
@@ -37,9 +37,14 @@ it('a session revoked through one process is refused by the other at once', asyn
   expect(ttls).toEqual([-1]);
 });
 
-it('nobody gets in while Redis is frozen or down, and everybody once it is back', async () => {
+it('nobody gets in while Redis answers with errors, is frozen or is down, and everybody once it is back', async () => {
   const { apps, redis, port } = await start();
   const headers = asBearer(key.token());
+  expect(await statuses(apps, headers)).toEqual([200, 200]);
+
+  refuseCommands(port);
+  expect(await statuses(apps, headers)).toEqual([503, 503]);
+  refuseCommands(port, false);
   expect(await statuses(apps, headers)).toEqual([200, 200]);
 
   // Redis stays away until the answers are in, so a request that waited for it would never end.

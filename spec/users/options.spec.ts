@@ -5,7 +5,7 @@ import { claims, ENV } from '../helpers/tokens';
 import { API_TOKEN, usersWith, withApi } from '../helpers/users';
 
 const TOKEN_CURE = "apiToken must be an API token from Dynamic's dashboard (dyn_...).";
-const STORE_CURE = 'store must be an object with get, set and delete methods, such as a Keyv.';
+const STORE_CURE = 'store must be an object with get, set and delete methods.';
 const each = (name, values, message) => values.map((value) => [{ [name]: value }, message]);
 const method = () => {};
 
