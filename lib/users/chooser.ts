@@ -46,7 +46,11 @@ export class Chooser {
       if (stale) return stale;
 
       const result = isString(lookup) ? lookup : await this.waitFor(lookup);
-      if (typeof result === 'object') return fromFound(token, result, keeper.recall(token.userId));
+      if (typeof result === 'object') {
+        const profile = this.fromFound(token, result, keeper.recall(token.userId));
+        if (profile) return profile;
+        continue;
+      }
       failure = result;
       // During the wait, the old answer may have been forgotten or replaced.
       if (!isString(lookup)) await keeper.sync(token.userId);
@@ -61,6 +65,16 @@ export class Chooser {
     refuseIfRevoked(token, revoked);
     const serves = answer && this.isYoung(answer, maxStale) && covers(answer.seen, token.seen);
     return serves ? profileOrRefusal(answer) : undefined;
+  }
+
+  /** A request gets the lookup that it waited for, whatever its age, unless a later one has come. */
+  private fromFound(token: Token, found: Entry, kept: Entry): string | undefined {
+    const { answer, revoked, gone } = merge(found, kept);
+    refuseIfRevoked(token, revoked);
+    const isOvertaken = gone > found.order || (answer && covers(answer.seen, token.seen));
+    const profile = profileOrRefusal(isOvertaken ? answer : found.answer);
+    // Another machine's answer may only seem later. If it differs and is too old to serve, ask again.
+    return profile === found.answer?.profile || this.isYoung(answer, 0) ? profile : undefined;
   }
 
   private isYoung(answer: Answer | undefined, maxStale: number): boolean {
@@ -78,14 +92,6 @@ export class Chooser {
     const result = await within(limit, lookup, () => new Error()).catch(() => LATE);
     return wasPaused(waited, timeout) ? undefined : result;
   }
-}
-
-/** A request gets the lookup that it waited for, whatever its age, unless a later one has come. */
-function fromFound(token: Token, found: Entry, kept: Entry): string {
-  const { answer, revoked, gone } = merge(found, kept);
-  refuseIfRevoked(token, revoked);
-  const isOvertaken = gone > found.order || (answer && covers(answer.seen, token.seen));
-  return profileOrRefusal(isOvertaken ? answer : found.answer);
 }
 
 function refuseIfRevoked({ sessions }: Token, revoked: readonly string[]): void {

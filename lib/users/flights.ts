@@ -37,15 +37,20 @@ export class Flights {
     const latest = this.latest.get(userId);
     const open = latest && this.isCurrent(latest.flight, kept) ? latest : undefined;
     if (open && !open.flight.sent) open.flight.seen = together(token.seen, open.flight.seen);
-    if (open && covers(open.flight.seen, token.seen)) return open.result;
-
-    const isForNewToken = hasYoungAnswer || (open && this.config.cacheMaxAge > 0);
-    const refusal =
-      this.pacer.whyPaused(userId) ?? (isForNewToken && this.pacer.chargeNewToken(userId));
-    if (refusal) return refusal;
+    const covering = open && covers(open.flight.seen, token.seen) ? open : undefined;
+    if (covering) {
+      const { sent } = covering.flight;
+      if (!sent || sent.age() < this.config.cacheMaxAge) return covering.result;
+    } else {
+      const isForNewToken = hasYoungAnswer || (open && this.config.cacheMaxAge > 0);
+      const refusal =
+        this.pacer.whyPaused(userId) ?? (isForNewToken && this.pacer.chargeNewToken(userId));
+      if (refusal) return refusal;
+    }
 
     const flight = { seen: together(token.seen, latest?.flight.seen, kept.answer?.seen) };
-    const result = this.run(token, flight).finally(() => {
+    // If it is only too old, this one follows it, so that all who come meanwhile share one.
+    const result = this.run(token, flight, covering?.result).finally(() => {
       if (this.latest.get(userId)?.flight === flight) this.latest.delete(userId);
     });
     this.latest.set(userId, { flight, result });
@@ -58,7 +63,8 @@ export class Flights {
     return !isSuperseded && !wasPaused(sent.age, this.config.timeout);
   }
 
-  private async run({ userId, sessions }: Token, flight: Flight): Promise<Result> {
+  private async run({ userId, sessions }: Token, flight: Flight, after?: Promise<Result>) {
+    if (after) await after;
     const result = await this.pacer.send(userId, async (): Promise<Entry> => {
       const [entry, at, age] = [this.keeper.begin(userId), Date.now(), startStopwatch()];
       flight.sent = { ...entry, age };

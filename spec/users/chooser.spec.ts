@@ -155,6 +155,39 @@ describe.each([
     });
   });
 
+  describe('with cacheMaxAge: 0, requests that come during a lookup', () => {
+    const payout = () => cold({ cacheMaxAge: 0, maxStale: 0 });
+
+    it('share the next, which is sent when that one ends', async () => {
+      const { api, load, begin } = payout();
+      const finish = await begin();
+      api.link('new');
+      const later = [];
+      for (let i = 0; i < 5; i++) {
+        later.push(load());
+        await nextTurn();
+      }
+      expect([api.lookups(), await finish()]).toEqual([1, 'old']);
+      expect([await Promise.all(later), api.lookups()]).toEqual([Array(5).fill('new'), 2]);
+    });
+
+    it('send no other if it fails', async () => {
+      const { api, load, begin } = payout();
+      api.failWith = DOWN;
+      const finish = await begin();
+      const later = load();
+      await nextTurn();
+      expect([await finish(), await later, api.lookups()]).toEqual([UNAVAILABLE, UNAVAILABLE, 1]);
+    });
+
+    it('with a new token, keep its answer from bringing a wallet back', async () => {
+      const { api, load, begin } = payout();
+      const finish = await begin();
+      api.link('new');
+      expect([await load(issued(101)), await finish()]).toEqual(['new', 'new']);
+    });
+  });
+
   describe('in an outage', () => {
     it.each([
       [{}, 65 * MINUTE],

@@ -196,3 +196,14 @@ it.each([
     expect(await a.load()).toBe(outcome);
   },
 );
+
+it('gives a payout instance no earlier answer that a fast clock makes seem later', async () => {
+  const { api, store, a, b } = fleet(undefined, { cacheMaxAge: 0, maxStale: 0 });
+  await a.load();
+  const entry = JSON.parse(store.entries.get(KEY).value);
+  api.link('new');
+  const finish = await b.begin();
+  const at = Date.now() + 3000;
+  await store.set(KEY, JSON.stringify({ ...entry, at, order: at }), MINUTE);
+  expect(await finish()).toBe('new');
+});
