@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { types } from 'node:util';
 import { DynamicApiError } from '../errors';
 import { MAX_TIMER, within } from '../http/deadline';
@@ -11,11 +12,15 @@ import { parseProfile, toProfile } from './profile';
 /** An entry of any other format is a miss. Fields that were added to this one are optional. */
 const FORMAT = 1;
 const DEADLINE = 500;
+/** No writes for this long after a late one, or a slow store would void every lookup. */
+const REST = 30_000;
 /** How far another machine's clock may be ahead. An entry from further ahead would never age. */
 export const MAX_CLOCK_SKEW = 5000;
 
 /** The app's store, which other processes and other releases read and write too. */
 export class Store {
+  private sinceLateWrite = () => Infinity;
+
   constructor(
     private readonly store: DynamicStore,
     private readonly config: UsersConfig,
@@ -27,14 +32,20 @@ export class Store {
     return this.ask('get', get).catch(() => undefined);
   }
 
-  /** A write that lands late, or after a `forget` here, may have undone one, and is taken back. */
+  /**
+   * A write that is answered late, or after a `forget` here, may have undone one. It is taken back
+   * with a mark of its own, since a delete would erase any mark that came after it.
+   */
   async write(userId: string, entry: Entry, isWanted: () => boolean): Promise<boolean> {
+    if (this.sinceLateWrite() < REST) return false;
     let isWritten = true;
     const set = async () => {
       await this.set(userId, entry);
       if (isWritten && isWanted()) return;
+      if (!isWritten) this.sinceLateWrite = startStopwatch();
       isWritten = false;
-      await this.delete(userId);
+      const mark = { ...entry, answer: undefined, generation: randomUUID() };
+      await this.set(userId, mark).catch(() => this.delete(userId));
     };
     await this.ask('set', set).catch(() => (isWritten = false));
     return isWritten;

@@ -188,6 +188,56 @@ describe('a write that is under way', () => {
   });
 });
 
+describe('a write that is answered after 700 ms', () => {
+  /** Process A has looked the user up, and B has then forgotten them for a sign-out. */
+  async function signOutDuringWrite(landsAtOnce, nextSet = undefined) {
+    freezeTimeouts();
+    const setup = fleet();
+    const { api, store, a, b } = setup;
+    const set = store.set.getMockImplementation();
+    store.set.mockImplementationOnce(async (...args) => {
+      if (landsAtOnce) await set(...args);
+      await new Promise((resolve) => setTimeout(resolve, 700));
+      if (!landsAtOnce) await set(...args);
+    });
+    const loaded = a.load();
+    await nextTurn();
+    api.revoke('session-1');
+    await b.users.forget('user-1');
+    if (nextSet) store.set.mockImplementationOnce(nextSet);
+    await vi.advanceTimersByTimeAsync(700);
+    expect(await loaded).toBe('old');
+    return setup;
+  }
+
+  it.each([true, false])(
+    "leaves another process's forget in force (lands at once: %s)",
+    async (landsAtOnce) => {
+      const { a, b } = await signOutDuringWrite(landsAtOnce);
+      expect([await a.load(), await b.load()]).toEqual(['user_refused', 'user_refused']);
+    },
+  );
+
+  it('is deleted if the store refuses the mark', async () => {
+    const { store } = await signOutDuringWrite(false, () => Promise.reject(new Error('full')));
+    expect(store.entries.size).toBe(0);
+  });
+
+  it("is that process's last for 30 s, though a forget is still written", async () => {
+    const { store, a } = await signOutDuringWrite(true);
+    await vi.advanceTimersByTimeAsync(29_999);
+    store.set.mockClear();
+    await a.load(issued(1, 'a', { sub: 'early' }));
+    await a.users.forget('forgotten');
+    await vi.advanceTimersByTimeAsync(1);
+    await a.load(issued(1, 'a', { sub: 'late' }));
+    expect(store.set.mock.calls.map(([key]) => key.split(':').at(-1))).toEqual([
+      'forgotten',
+      'late',
+    ]);
+  });
+});
+
 describe.each([
   ['throws', () => JSON.parse('"down"').no(), 0, /"JSON\.parse.* is not a function"/],
   ['rejects', () => Promise.reject(new Error('down')), 0, /"down"/],
