@@ -42,7 +42,8 @@ export class Chooser {
       if (fresh) return fresh;
 
       const lookup = this.flights.joinOrStart(token, this.isYoung(kept.answer, 0));
-      const stale = this.pacer.isOutage() && this.fromKept(token, kept, config.maxStale);
+      const stale =
+        this.pacer.expectsFailure(token.userId) && this.fromKept(token, kept, config.maxStale);
       if (stale) return stale;
 
       const result = isString(lookup) ? lookup : await this.waitFor(lookup);

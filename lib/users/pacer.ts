@@ -16,8 +16,10 @@ interface Pause {
 
 const MAX_CONNECTIONS = 100;
 const MAX_USERS = 10_000;
-/** How many users' lookups, failing in a row, are an outage. */
+/** How many users who begin to fail in a row are an outage. */
 const SEVERAL = 5;
+/** Up to so many failing users may each have a fault of their own. Their retries cost little. */
+const FEW = 50;
 /** A probe costs little, and everyone waits for it. */
 const LONGEST_PAUSE_OF_ALL = 5000;
 const LONGEST_PAUSE_OF_ONE = 30_000;
@@ -35,7 +37,7 @@ function prolong(pause: Pause | undefined, message: string, longest: number, ask
 }
 
 /**
- * When Dynamic may be asked. A failed lookup pauses its user. A 429, or the failures of several
+ * When Dynamic may be asked. A failed lookup pauses its user. A 429, or the first failures of several
  * users in a row, pause everyone, and then one lookup at a time probes until one succeeds. Each
  * user's new tokens have an allowance.
  */
@@ -44,20 +46,40 @@ export class Pacer {
   private readonly pauses = new LRUCache<string, Pause>({ max: MAX_USERS });
   private readonly debts = new LRUCache<string, () => number>({ max: MAX_USERS });
   private readonly failingInARow = new Set<string>();
+  private newlyFailing = 0;
+  private sinceFailure = () => Infinity;
   private outage: Pause | undefined;
   private probe: Stopwatch | undefined;
 
   constructor(private readonly config: UsersConfig) {}
 
   /** An outage that nobody has probed for long may be over, and then a request must find out. */
-  isOutage(): boolean {
-    return !!this.outage && left(this.outage) > -(this.config.timeout + LONGEST_PAUSE_OF_ONE);
+  private isOutage(): boolean {
+    return !!this.outage && (this.isProbing() || this.isRecent(-left(this.outage)));
+  }
+
+  /** Whether this user's lookup is so likely to fail that a stale answer need not wait for it. */
+  expectsFailure(userId: string): boolean {
+    const isStillFailing = this.pauses.has(userId) && this.isRecent(this.sinceFailure());
+    return this.isOutage() || (!!this.outage && isStillFailing);
+  }
+
+  private isRecent(elapsed: number): boolean {
+    return elapsed < this.config.timeout + LONGEST_PAUSE_OF_ONE;
+  }
+
+  private isProbing(): boolean {
+    return !!this.probe && !wasPaused(this.probe, this.config.timeout);
+  }
+
+  /** One of a few users who were failing already says nothing of an outage, and is no probe. */
+  private speaksForAll(userId: string): boolean {
+    return !this.pauses.has(userId) || this.failingInARow.size > FEW;
   }
 
   /** Why this user cannot be looked up now, if so. */
   whyPaused(userId: string): string | undefined {
-    const isProbing = this.probe && !wasPaused(this.probe, this.config.timeout);
-    if (this.outage && (isProbing || left(this.outage) > 0)) return this.outage.message;
+    if (this.outage && (this.isProbing() || left(this.outage) > 0)) return this.outage.message;
     const pause = this.pauses.get(userId);
     return left(pause) > 0 ? pause?.message : undefined;
   }
@@ -82,7 +104,7 @@ export class Pacer {
         return this.report(new FetchFailure(`it waited behind ${MAX_CONNECTIONS} other lookups`));
       }
       const elapsed = startStopwatch();
-      if (this.isOutage()) this.probe = elapsed;
+      if (this.isOutage() && this.speaksForAll(userId)) this.probe = elapsed;
       try {
         const result = await ask();
         this.succeeded(userId);
@@ -98,6 +120,7 @@ export class Pacer {
   private succeeded(userId: string): void {
     this.pauses.delete(userId);
     this.failingInARow.clear();
+    this.newlyFailing = 0;
     // A request from before a 429 may succeed after it.
     if (left(this.outage) <= 0) this.outage = undefined;
   }
@@ -110,10 +133,12 @@ export class Pacer {
       this.outage = prolong(this.outage, message, LONGEST_PAUSE_OF_ALL, retryAfter);
       return message;
     }
-    this.pauses.set(userId, prolong(this.pauses.get(userId), message, LONGEST_PAUSE_OF_ONE, asked));
-    if (this.isOutage() || this.failingInARow.add(userId).size >= SEVERAL) {
+    this.failingInARow.add(userId);
+    this.sinceFailure = startStopwatch();
+    if (this.speaksForAll(userId) && (++this.newlyFailing >= SEVERAL || this.isOutage())) {
       this.outage = prolong(this.outage, message, LONGEST_PAUSE_OF_ALL, asked);
     }
+    this.pauses.set(userId, prolong(this.pauses.get(userId), message, LONGEST_PAUSE_OF_ONE, asked));
     return message;
   }
 

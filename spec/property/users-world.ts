@@ -1,9 +1,11 @@
 import { expect } from 'vitest';
 import { apiUser, issued, mapStore, wallet } from '../helpers/users';
 
-export const settings = { cacheMaxAge: 60_000, maxStale: 200_000, timeout: 5000 };
+export const USUAL = { cacheMaxAge: 60_000, maxStale: 200_000, timeout: 5000 };
+export const BRIEF = { ...USUAL, cacheMaxAge: 400, maxStale: 0 };
+export const PAYOUT = { ...USUAL, cacheMaxAge: 0, maxStale: 0 };
 
-/** A store each of whose methods can work, fail, or be late until `late` is worked off. */
+/** A store each of whose methods can work, fail, or land or answer only when `late` is worked off. */
 export function faultyStore() {
   const [real, late] = [mapStore(), []];
   const modes = { get: 'works', set: 'works', delete: 'works' };
@@ -14,9 +16,9 @@ export function faultyStore() {
       faulty.faults++;
       if (modes[method] === 'fails') throw new Error('down');
       // A late read gives what was there, and a late write lands on whatever has come since.
-      const read = method === 'get' && real.get(...args);
+      const done = (method === 'get' || modes[method] === 'answers late') && real[method](...args);
       await new Promise((resolve) => late.push(resolve));
-      return read || real[method](...args);
+      return done || real[method](...args);
     };
   }
   return faulty;
@@ -39,12 +41,16 @@ export class World {
     links: 0,
     revoked: [],
     /** For each process, how many replies there had been at its last forget. */
-    forgottenAt: [0, 0],
+    forgottenAt: [0, 0, 0],
+    /** The same for the last forget that resolved, in any process. */
+    confirmedAt: 0,
     devices: [0, 1].map((device) => ({
       claims: issued(0, '0', { sub: `${user}`, sid: `${device}` }),
       links: 0,
     })),
   }));
+
+  constructor(private settings) {}
 
   fetch = async (url) => {
     const user = Number(url.split('/').at(-1));
@@ -89,9 +95,13 @@ export class World {
     expect(reply.revoked).not.toContain(claims.sid);
     expect(reply.links, 'an answer from before the token').toBeGreaterThanOrEqual(links);
     expect(Number(outcome), 'an answer from before a forget').toBeGreaterThanOrEqual(forgottenAt);
-    expect(age).toBeLessThan(settings.cacheMaxAge + (hasTrouble ? settings.maxStale : 0));
     this.checkAgainstRefusals(request);
-    if (age < settings.cacheMaxAge) return age > 0 ? 'remembered' : 'fresh';
+    if (age <= 0) return 'fresh';
+    const { cacheMaxAge, maxStale } = this.settings;
+    expect(age, 'an answer that is too old').toBeLessThan(
+      cacheMaxAge + (hasTrouble ? maxStale : 0),
+    );
+    if (age < cacheMaxAge) return 'remembered';
     // A timeout, the pause of all, and the time for which an outage that nobody probes lasts.
     const isExcused = troubles.some((troubleAt) => at - troubleAt < 5000 + 5000 + 35_000);
     expect(isExcused, 'a stale answer with no recent failure').toBe(true);

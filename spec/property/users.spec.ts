@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
 import { freezeTimeouts, nextTurn } from '../helpers/strategy';
 import { usersWith } from '../helpers/users';
-import { faultyStore, settings, World } from './users-world';
+import { BRIEF, faultyStore, PAYOUT, USUAL, World } from './users-world';
 
 const who = { user: fc.nat(1), device: fc.nat(1) };
 const delay = fc.constantFrom(1, 500, 5251, 30_000, 60_000, 200_000);
@@ -23,19 +23,32 @@ const storeFaults = [
   weighted(4, {
     mode: fc.tuple(
       fc.constantFrom('get', 'set', 'delete'),
-      fc.constantFrom('works', 'works', 'fails', 'late'),
+      fc.constantFrom('works', 'works', 'fails', 'late', 'answers late'),
     ),
   }),
   weighted(3, { land: fc.nat(3) }),
 ];
 
+/** One user's lookups and forgets, among writes that all miss the store's deadline. */
+const lateWrites = [
+  weighted(6, { load: fc.record({ user: fc.constant(0), device: fc.nat(1), process: fc.nat(2) }) }),
+  weighted(2, { forget: fc.record({ user: fc.constant(0), process: fc.nat(2) }) }),
+  weighted(4, {
+    mode: fc.tuple(fc.constant('set'), fc.constantFrom('works', 'works', 'late', 'answers late')),
+  }),
+  weighted(3, { wait: fc.constant(500), land: fc.nat(3) }),
+  weighted(1, { wait: delay }),
+  weighted(1, { reply: fc.nat(3) }),
+  weighted(1, { api: fc.record({ slow: fc.boolean() }) }),
+];
+
 const release = (waiting, index) => waiting.splice(index % waiting.length, 1)[0]?.();
 
 /** Plays the steps, judges every outcome, and gives the kinds of outcome. */
-async function play(steps, processes) {
+async function play(steps, { processes, kinds, settings = USUAL }) {
   vi.useRealTimers();
   freezeTimeouts();
-  const [world, faulty] = [new World(), faultyStore()];
+  const [world, faulty] = [new World(settings), faultyStore()];
   const pauses = [];
   const all = Array.from({ length: processes || 1 }, () =>
     usersWith({
@@ -48,12 +61,20 @@ async function play(steps, processes) {
   let started = 0;
 
   async function load({ user, device, process }) {
-    const { devices, forgottenAt } = world.users[user];
+    const { devices, forgottenAt, confirmedAt } = world.users[user];
     const request = { user, process, ...devices[device], at: Date.now() };
     // A forget binds its own process always, and the other if the store has not let them down.
     const [own, any] = [forgottenAt[process], Math.max(...forgottenAt)];
+    // Late writes, once they have all been answered, have undone no forget that resolved.
+    const despiteFaults =
+      kinds === lateWrites && !faulty.late.length ? Math.max(own, confirmedAt) : own;
     const end = (outcome, message) =>
-      world.ended.push({ ...request, outcome, message, forgottenAt: faulty.faults ? own : any });
+      world.ended.push({
+        ...request,
+        outcome,
+        message,
+        forgottenAt: faulty.faults ? despiteFaults : any,
+      });
     started++;
     await all[process].load(request.claims).then(
       ({ wallets }) => end(wallets[0].address),
@@ -62,8 +83,10 @@ async function play(steps, processes) {
   }
 
   function forget({ user, process }) {
-    world.users[user].forgottenAt[process] = world.replies.length;
-    all[process].forget(`${user}`).catch(() => {});
+    const [known, at] = [world.users[user], world.replies.length];
+    known.forgottenAt[process] = at;
+    const confirm = () => (known.confirmedAt = Math.max(known.confirmedAt, at));
+    all[process].forget(`${user}`).then(confirm, () => {});
   }
 
   for (const step of steps) {
@@ -82,7 +105,7 @@ async function play(steps, processes) {
     if (step.load) void load(at(step.load));
     await nextTurn();
     if (step.load) expect(world.replies.length - before).toBeLessThanOrEqual(1);
-    if (step.load && !world.slow && !world.held.length && !faulty.faults) {
+    if (step.load && settings.cacheMaxAge && !world.slow && !world.held.length && !faulty.faults) {
       // The same token again, at once, is spared whatever the answer was.
       const asked = world.replies.length;
       await load(at(step.load));
@@ -102,29 +125,49 @@ async function play(steps, processes) {
   await vi.advanceTimersByTimeAsync(20_000);
   expect(world.ended).toHaveLength(started);
   // A late store can use up what a slow reply has left of the timeout.
-  const limit = settings.timeout - (faulty.faults ? 1500 : 0);
+  const usable = settings.timeout - (faulty.faults ? 1500 : 0);
+  // A request that may not share a lookup under way waits for that one and its own.
+  const limit = settings === USUAL ? usable : usable / 2;
   const failed = world.replies.filter(({ status, took }) => status > 404 || took >= limit);
   const troubles = [...pauses, ...failed.map(({ at }) => at)];
   return world.ended.map((request) => world.judge(request, troubles));
 }
 
+const faults = [...usual, ...storeFaults];
+const ALL = ['fresh', 'remembered', 'stale', 'user_refused', 'user_unavailable'];
+const allBut = (...kinds) => ALL.filter((kind) => !kinds.includes(kind));
+
 it.each([
-  ['one process', 0, usual],
-  ['two processes and a store', 2, usual],
-  ['one process and a store with faults', 1, [...usual, ...storeFaults]],
-  ['two processes and a store with faults', 2, [...usual, ...storeFaults]],
-])('%s: every outcome rests on a reply that is new enough', async (_, processes, kinds) => {
+  ['one process', { processes: 0, kinds: usual }, ALL],
+  ['two processes and a store', { processes: 2, kinds: usual }, ALL],
+  ['one process and a store with faults', { processes: 1, kinds: faults }, ALL],
+  ['two processes and a store with faults', { processes: 2, kinds: faults }, ALL],
+  [
+    'three processes and late writes',
+    { processes: 3, kinds: lateWrites },
+    allBut('stale', 'user_refused'),
+  ],
+  [
+    'a cacheMaxAge below the timeout',
+    { processes: 0, kinds: usual, settings: BRIEF },
+    allBut('stale'),
+  ],
+  [
+    'a payout instance',
+    { processes: 0, kinds: usual, settings: PAYOUT },
+    allBut('stale', 'remembered'),
+  ],
+  [
+    'two payout instances and a store with faults',
+    { processes: 2, kinds: faults, settings: PAYOUT },
+    allBut('stale', 'remembered'),
+  ],
+])('%s: every outcome rests on a reply that is new enough', async (_, setup, outcomes) => {
   const seen = new Set();
-  const steps = fc.array(fc.oneof(...kinds), { maxLength: 100, size: 'max' });
+  const steps = fc.array(fc.oneof(...setup.kinds), { maxLength: 100, size: 'max' });
   const property = fc.asyncProperty(steps, async (given) => {
-    for (const kind of await play(given, processes)) seen.add(kind);
+    for (const kind of await play(given, setup)) seen.add(kind);
   });
   await fc.assert(property, { seed: 20_261_220, numRuns: 200 });
-  expect([...seen].sort()).toEqual([
-    'fresh',
-    'remembered',
-    'stale',
-    'user_refused',
-    'user_unavailable',
-  ]);
+  expect([...seen].sort()).toEqual(outcomes);
 });

@@ -74,6 +74,16 @@ describe('an outage of the API', () => {
     expect(after.lookups).toBeGreaterThan(950);
   });
 
+  it.each([20, 50, 300].flatMap((users) => [500, 'silent'].map((status) => [users, status])))(
+    'that lasts 50 minutes asks little for %i users, who seldom wait (%s)',
+    async (users, status) => {
+      const { during, after } = await outage(users, { status }, 50);
+      expect(during.mostInAMinute).toBeLessThanOrEqual(150);
+      expect(during.slow).toBeLessThanOrEqual(0.02);
+      expect([during.unserved, after.unserved]).toEqual([0, 0]);
+    },
+  );
+
   it.each([100, 800])(
     'that answers 500 in %i ms leaves the rate limit unspent',
     async (latency) => {
@@ -90,6 +100,7 @@ describe.each([
   ['full', { fails: ['set'] }],
   ['slow', { latency: 400 }],
   ['too slow', { latency: 2000 }],
+  ['too slow to write', { latency: 700, slow: ['set'] }],
 ])('a store that is %s', (_, fault) => {
   it('leaves 2,000 warm users served, at the usual cost, and is used again afterwards', async () => {
     const world = withStore();
@@ -128,3 +139,39 @@ it.each([50, 300])(
     expect(await world.figures(span)).toMatchObject({ unserved: 0, slow: 0, limited: 0 });
   },
 );
+
+it.each([300, 2000])(
+  'a payout instance gives a burst no earlier answer, and has one lookup of %i ms at a time',
+  async (latency) => {
+    const world = new World({ cacheMaxAge: 0, maxStale: 0 });
+    world.api.latency = latency;
+    world.addFlood(400, 1);
+    const flood = await world.figures(await world.run(MINUTE), (user) => user === 'flood');
+    expect(flood).toMatchObject({ oldestAnswer: 0, unserved: 0 });
+    expect(flood.lookups).toBeLessThanOrEqual(MINUTE / latency);
+  },
+);
+
+describe.each([500, 'silent'])('accounts whose lookups always fail (%s)', (ofFailing) => {
+  it.each([
+    [5, 2000, 3000],
+    [5, 2000, MINUTE],
+    [5, 100, 30_000],
+    [10, 500, 30_000],
+  ])(
+    'cost few others a 503: %i that retry every %i ms, and a sign-in every %i ms',
+    async (count, retry, signIn) => {
+      const world = new World();
+      world.api.ofFailing = ofFailing;
+      world.addUsers(20);
+      world.addFailing(count, retry);
+      world.addSignIns(signIn);
+      const span = await world.run(60 * MINUTE);
+      for (const name of ['sign-in', 'user']) {
+        const healthy = await world.figures(span, (user) => user.startsWith(name));
+        expect(healthy.unserved).toBeLessThanOrEqual(0.03);
+        expect(healthy.oldestAnswer).toBeLessThan(6 * MINUTE);
+      }
+    },
+  );
+});

@@ -5,6 +5,7 @@ import { TICK, virtualClock } from './clock';
 
 export const MINUTE = 60_000;
 const RATE_LIMIT = 1500;
+const METHODS = ['get', 'set', 'delete'];
 
 /** Marsaglia's xorshift, as a fraction. */
 function seeded(state) {
@@ -32,10 +33,10 @@ export const LIMITERS = {
 };
 
 export class World {
-  /** `status` is a number, or `'silent'`. */
-  api = { latency: 100, status: 200, limiter: LIMITERS['a sliding minute'] };
-  /** `fails` lists methods that reject. */
-  store = { latency: 0, fails: [], entries: new Map() };
+  /** `status` is a number, or `'silent'`. Users whose name begins with "failing" get `ofFailing`. */
+  api = { latency: 100, status: 200, ofFailing: 500, limiter: LIMITERS['a sliding minute'] };
+  /** `fails` lists methods that reject, and `slow` those that have the latency. */
+  store = { latency: 0, slow: METHODS, fails: [], entries: new Map() };
   lookups = [];
   requests = [];
   private random = seeded(20_261_220);
@@ -43,7 +44,7 @@ export class World {
   private clock = virtualClock();
   private processes = [];
 
-  constructor(private settings = { hasStore: false, processes: 1 }) {
+  constructor(private settings = {}) {
     this.restart();
   }
 
@@ -54,15 +55,14 @@ export class World {
   restart() {
     const { entries } = this.store;
     const method = (name, work) => async (key, value) => {
-      if (this.store.latency) await sleep(this.store.latency);
+      if (this.store.latency && this.store.slow.includes(name)) await sleep(this.store.latency);
       if (this.store.fails.includes(name)) throw new Error('down');
       return work.call(entries, key, value);
     };
-    const store = Object.fromEntries(
-      ['get', 'set', 'delete'].map((name) => [name, method(name, entries[name])]),
-    );
-    this.processes = Array.from({ length: this.settings.processes }, () =>
-      usersWith({ fetch: this.fetch, store: this.settings.hasStore ? store : undefined }),
+    const store = Object.fromEntries(METHODS.map((name) => [name, method(name, entries[name])]));
+    const { processes = 1, hasStore = false, ...options } = this.settings;
+    this.processes = Array.from({ length: processes }, () =>
+      usersWith({ ...options, fetch: this.fetch, store: hasStore ? store : undefined }),
     );
   }
 
@@ -70,8 +70,9 @@ export class World {
     const { now, counted } = this;
     const { latency, limiter } = this.api;
     while (counted[0] <= now) counted.shift();
-    const status = counted.length < RATE_LIMIT ? this.api.status : 429;
     const user = url.split('/').at(-1);
+    const answer = user.startsWith('failing') ? this.api.ofFailing : this.api.status;
+    const status = counted.length < RATE_LIMIT ? answer : 429;
     this.lookups.push({ at: now, user, status });
     if (status !== 429) counted.push(limiter.expiry(now));
     const wait = Math.ceil((counted[0] - now) / 1000);
@@ -80,7 +81,7 @@ export class World {
       ok: status === 200,
       status,
       headers: new Map(status === 429 && limiter.saysWhen ? [['retry-after', `${wait}`]] : []),
-      text: () => JSON.stringify({ user: apiUser(user) }),
+      text: () => JSON.stringify({ user: apiUser(user, { alias: `${now}` }) }),
     };
   };
 
@@ -94,7 +95,7 @@ export class World {
     const end = (outcome) => Object.assign(request, { outcome, waited: this.now - request.at });
     this.requests.push(request);
     this.processes[Math.floor(this.random() * this.processes.length)].load(claims).then(
-      () => end('ok'),
+      ({ alias: askedAt }) => Object.assign(end('ok'), { age: request.at - Number(askedAt) }),
       (error) => end(error.code),
     );
   }
@@ -116,12 +117,31 @@ export class World {
     await this.run(5 * MINUTE);
   }
 
-  /** One user, who goes round 40 tokens with different hashes. */
-  addFlood(perSecond) {
+  /** Accounts whose lookups always fail, and which try again after each `delay`. */
+  addFailing(count, delay) {
+    for (let i = 0; i < count; i++) {
+      this.repeat(this.random() * delay, () => {
+        this.send(issued(100, 'a', { sub: `failing-${i}` }));
+        return delay;
+      });
+    }
+  }
+
+  /** A user who has never been seen signs in about every `delay`. */
+  addSignIns(delay) {
+    let count = 0;
+    this.repeat(delay, () => {
+      this.send(issued(100, 'a', { sub: `sign-in-${count++}` }));
+      return 2 * delay * this.random();
+    });
+  }
+
+  /** One user, who goes round that many tokens with different hashes. */
+  addFlood(perSecond, tokens = 40) {
     let [sent, owed] = [0, 0];
     this.repeat(0, () => {
       for (owed += (perSecond * TICK) / 1000; owed >= 1; owed--) {
-        this.send(issued(100, `${sent++ % 40}`, { sub: 'flood' }));
+        this.send(issued(100, `${sent++ % tokens}`, { sub: 'flood' }));
       }
       return TICK;
     });
@@ -147,6 +167,7 @@ export class World {
       unserved: share(requests, ({ outcome }) => outcome !== 'ok'),
       slow: share(requests, ({ waited }) => waited > 1000),
       longestWait: requests.reduce((longest, { waited }) => Math.max(longest, waited), 0),
+      oldestAnswer: requests.reduce((oldest, { age = 0 }) => Math.max(oldest, age), 0),
       lookups: lookups.length,
       mostInAMinute: Math.max(0, ...lookups.map(inMinuteFrom)),
       limited: lookups.filter(({ status }) => status === 429).length,

@@ -91,6 +91,40 @@ describe('failures of several users', () => {
     }
   });
 
+  it('are no news when the same users fail again', async () => {
+    const { api, load } = await afterFailures(5);
+    for (const last of ['a', 'b']) {
+      advance(1000);
+      api.failWith = DOWN;
+      for (const sent of crowd(5)) await load(sent);
+      if (last === 'b') await load(of('newly-failing'));
+      api.failWith = undefined;
+      expect(await load(of(last))).toBe('new');
+    }
+    expect(api.lookups()).toBe(19);
+  });
+
+  it('hold nobody up while one of those users is tried again', async () => {
+    const { api, load, begin } = await afterFailures(5);
+    advance(500);
+    const finish = await begin(of('user-0'));
+    api.failWith = undefined;
+    expect([await load(of('a')), await finish()]).toEqual(['new', UNAVAILABLE]);
+  });
+
+  it.each([
+    [50, 'old'],
+    [51, UNAVAILABLE],
+  ])('of %i users, one of whom fails again, leave the next with %s', async (count, outcome) => {
+    const { api, load } = withApi();
+    api.failWith = DOWN;
+    await Promise.all(crowd(count).map(load));
+    advance(500);
+    await load(of('user-0'));
+    api.failWith = undefined;
+    expect(await load(of('next'))).toBe(outcome);
+  });
+
   it('pause everyone for up to 5 s, or for as long as the API asks up to 30 s', async () => {
     const setup = await afterFailures(5);
     for (const [i, delay] of [500, 1000, 2000, 4000, 5000].entries()) {
@@ -144,6 +178,24 @@ describe('failures of several users', () => {
     advance(delay);
     expect(await load(of('warm'))).toBe(outcome);
   });
+
+  it.each([
+    ['one of them', 34_999, 'old'],
+    ['one of them', 35_000, 'new'],
+    ['not one of them', 1, 'new'],
+  ])(
+    'that go on leave a user who is %s, %i ms after the last, with %s',
+    async (who, delay, outcome) => {
+      const { api, load } = await afterFailures(5);
+      advance(500);
+      if (who === 'one of them') await load(of('warm')).then(nextTurn);
+      advance(60_000);
+      await load(of('user-0'));
+      api.failWith = undefined;
+      advance(delay);
+      expect(await load(of('warm'))).toBe(outcome);
+    },
+  );
 });
 
 describe("one user's new tokens", () => {
