@@ -47,11 +47,7 @@ export class Chooser {
       if (stale) return stale;
 
       const result = isString(lookup) ? lookup : await this.waitFor(lookup);
-      if (typeof result === 'object') {
-        const profile = this.fromFound(token, result, keeper.recall(token.userId));
-        if (profile) return profile;
-        continue;
-      }
+      if (typeof result === 'object') return this.fromFound(token, result);
       failure = result;
       // During the wait, the old answer may have been forgotten or replaced.
       if (!isString(lookup)) await keeper.sync(token.userId);
@@ -69,13 +65,13 @@ export class Chooser {
   }
 
   /** A request gets the lookup that it waited for, whatever its age, unless a later one has come. */
-  private fromFound(token: Token, found: Entry, kept: Entry): string | undefined {
-    const { answer, revoked, gone } = merge(found, kept);
+  private fromFound(token: Token, found: Entry): string {
+    const { answer, revoked, gone } = merge(found, this.keeper.recall(token.userId));
     refuseIfRevoked(token, revoked);
-    const isOvertaken = gone > found.order || (answer && covers(answer.seen, token.seen));
-    const profile = profileOrRefusal(isOvertaken ? answer : found.answer);
-    // Another machine's answer may only seem later. If it differs and is too old to serve, ask again.
-    return profile === found.answer?.profile || this.isYoung(answer, 0) ? profile : undefined;
+    // Another machine's answer may only seem later, so it must be young enough by itself.
+    const mayServe = answer && (!this.config.store || this.isYoung(answer, 0));
+    const isOvertaken = gone > found.order || (mayServe && covers(answer.seen, token.seen));
+    return profileOrRefusal(isOvertaken ? answer : found.answer);
   }
 
   private isYoung(answer: Answer | undefined, maxStale: number): boolean {

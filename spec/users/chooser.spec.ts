@@ -179,13 +179,6 @@ describe.each([
       await nextTurn();
       expect([await finish(), await later, api.lookups()]).toEqual([UNAVAILABLE, UNAVAILABLE, 1]);
     });
-
-    it('with a new token, keep its answer from bringing a wallet back', async () => {
-      const { api, load, begin } = payout();
-      const finish = await begin();
-      api.link('new');
-      expect([await load(issued(101)), await finish()]).toEqual(['new', 'new']);
-    });
   });
 
   describe('in an outage', () => {
@@ -316,4 +309,11 @@ describe.each([
       ]);
     });
   });
+});
+
+it('with cacheMaxAge: 0, an answer does not bring back a wallet that a later one took away', async () => {
+  const { api, load, begin } = withApi({ cacheMaxAge: 0, maxStale: 0 });
+  const finish = await begin();
+  api.link('new');
+  expect([await load(issued(101)), await finish()]).toEqual(['new', 'new']);
 });

@@ -205,5 +205,5 @@ it('gives a payout instance no earlier answer that a fast clock makes seem later
   const finish = await b.begin();
   const at = Date.now() + 3000;
   await store.set(KEY, JSON.stringify({ ...entry, at, order: at }), MINUTE);
-  expect(await finish()).toBe('new');
+  expect([await finish(), api.lookups()]).toEqual(['new', 2]);
 });
