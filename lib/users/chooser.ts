@@ -1,9 +1,8 @@
 import { DynamicApiError, verdict } from '../errors';
 import { MAX_TIMER, within } from '../http/deadline';
 import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../support/stopwatch';
-import { isString } from '../support/values';
-import { type Answer, type Entry, merge } from './entry';
-import { Flights, type Result } from './flights';
+import { type Answer, type Entry, failure, merge, type Result, STALLED } from './entry';
+import { Flights } from './flights';
 import type { Keeper } from './keeper';
 import type { UsersConfig } from './options';
 import type { Pacer } from './pacer';
@@ -13,8 +12,8 @@ import { covers, type Token } from './seen';
 const NOT_FOUND_MAX_AGE = 10_000;
 /** Lets a lookup that was sent at once fail first, since it can say why. */
 const GRACE = 100;
-const LATE = 'Cannot look up the user in time: the lookup had to wait behind others.';
-const STALLED = 'Cannot look up the user: this process was paused during each try.';
+const LATE = failure('Cannot look up the user in time: the lookup had to wait behind others.');
+const ALWAYS_STALLED = 'Cannot look up the user: this process was paused during each try.';
 
 /**
  * Which answer serves a token. It must have been asked for after the token was first seen, and be
@@ -34,9 +33,9 @@ export class Chooser {
 
   async profileFor(token: Token): Promise<string> {
     const { keeper, config } = this;
-    let failure: string | undefined;
+    let result: Result = STALLED;
     await keeper.sync(token.userId);
-    for (let tries = 0; !failure && tries < TRIES_ACROSS_PAUSES; tries++) {
+    for (let tries = 0; result.kind === 'stalled' && tries < TRIES_ACROSS_PAUSES; tries++) {
       const kept = keeper.recall(token.userId);
       const fresh = this.fromKept(token, kept, 0);
       if (fresh) return fresh;
@@ -46,16 +45,15 @@ export class Chooser {
         this.pacer.expectsFailure(token.userId) && this.fromKept(token, kept, config.maxStale);
       if (stale) return stale;
 
-      const result = isString(lookup) ? lookup : await this.waitFor(lookup);
-      if (typeof result === 'object') return this.fromFound(token, result);
-      failure = result;
+      result = lookup.kind === 'under way' ? await this.waitFor(lookup.result) : lookup;
+      if (result.kind === 'found') return this.fromFound(token, result.entry);
       // During the wait, the old answer may have been forgotten or replaced.
-      if (!isString(lookup)) await keeper.sync(token.userId);
+      if (lookup.kind === 'under way') await keeper.sync(token.userId);
     }
-    if (!failure) config.report(new DynamicApiError(STALLED));
+    if (result.kind === 'stalled') config.report(new DynamicApiError(ALWAYS_STALLED));
     const stale = this.fromKept(token, keeper.recall(token.userId), config.maxStale);
     if (stale) return stale;
-    throw new DynamicApiError(failure ?? STALLED);
+    throw new DynamicApiError(result.kind === 'failed' ? result.reason : ALWAYS_STALLED);
   }
 
   private fromKept(token: Token, { answer, revoked }: Entry, maxStale: number): string | undefined {
@@ -87,7 +85,7 @@ export class Chooser {
     const waited = startStopwatch();
     const limit = Math.min(timeout + GRACE, MAX_TIMER);
     const result = await within(limit, lookup, () => new Error()).catch(() => LATE);
-    return wasPaused(waited, timeout) ? undefined : result;
+    return wasPaused(waited, timeout) ? STALLED : result;
   }
 }
 

@@ -26,6 +26,12 @@ export interface Entry {
   readonly until: number;
 }
 
+export const failure = (reason: string) => ({ kind: 'failed', reason }) as const;
+export type Failure = ReturnType<typeof failure>;
+/** The process stood still during the lookup, whose outcome so says nothing. */
+export const STALLED = { kind: 'stalled' } as const;
+export type Result = { readonly kind: 'found'; readonly entry: Entry } | Failure | typeof STALLED;
+
 export const NOTHING: Entry = { order: 0, revoked: [], gone: 0, until: 0 };
 
 /** The same everywhere, so that processes which write a new entry at once do not void each other. */

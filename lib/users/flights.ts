@@ -1,24 +1,23 @@
 import { warnOnce } from '../support/report';
 import { startStopwatch, type Stopwatch, wasPaused } from '../support/stopwatch';
 import { getUser } from './api';
-import { type Entry, wasForgotten } from './entry';
+import { type Entry, type Failure, failure, type Result, wasForgotten } from './entry';
 import type { Keeper } from './keeper';
 import type { UsersConfig } from './options';
 import type { Pacer } from './pacer';
 import { covers, type Seen, type Token, together } from './seen';
 
-/** What was found, or why nothing was, or `undefined` if the process stood still meanwhile. */
-export type Result = Entry | string | undefined;
-
-/** A lookup under way. Until it is sent, it can take on any token. */
+/** Until it is sent, a lookup can take on any token. */
 interface Flight {
   seen: Seen;
   sent?: Entry & { readonly age: Stopwatch };
 }
 
+type UnderWay = Readonly<{ kind: 'under way'; flight: Flight; result: Promise<Result> }>;
+
 /** Runs lookups to their end, whoever still waits, and lets a user's requests share them. */
 export class Flights {
-  private readonly latest = new Map<string, { flight: Flight; result: Promise<Result> }>();
+  private readonly latest = new Map<string, UnderWay>();
   private readonly warnOfUnlisted = warnOnce(
     "Dynamic's reply did not list a token's session, so lookups may miss a sign-out. " +
       'To hear of each one, take the webhook user.session.revoked.',
@@ -31,7 +30,7 @@ export class Flights {
   ) {}
 
   /** A lookup whose answer will serve this token, or why there can be none now. Never rejects. */
-  joinOrStart(token: Token, hasYoungAnswer: boolean): Promise<Result> | string {
+  joinOrStart(token: Token, hasYoungAnswer: boolean): UnderWay | Failure {
     const { userId } = token;
     const kept = this.keeper.recall(userId);
     const latest = this.latest.get(userId);
@@ -40,12 +39,12 @@ export class Flights {
     const covering = open && covers(open.flight.seen, token.seen) ? open : undefined;
     if (covering) {
       const { sent } = covering.flight;
-      if (!sent || sent.age() < this.config.cacheMaxAge) return covering.result;
+      if (!sent || sent.age() < this.config.cacheMaxAge) return covering;
     } else {
       const isForNewToken = hasYoungAnswer || (open && this.config.cacheMaxAge > 0);
       const refusal =
         this.pacer.whyPaused(userId) ?? (isForNewToken && this.pacer.chargeNewToken(userId));
-      if (refusal) return refusal;
+      if (refusal) return failure(refusal);
     }
 
     const flight = { seen: together(token.seen, latest?.flight.seen, kept.answer?.seen) };
@@ -53,8 +52,9 @@ export class Flights {
     const result = this.run(token, flight, covering?.result).finally(() => {
       if (this.latest.get(userId)?.flight === flight) this.latest.delete(userId);
     });
-    this.latest.set(userId, { flight, result });
-    return result;
+    const lookup = { kind: 'under way', flight, result } as const;
+    this.latest.set(userId, lookup);
+    return lookup;
   }
 
   private isCurrent({ sent }: Flight, kept: Entry): boolean {
@@ -74,7 +74,7 @@ export class Flights {
       if (sessions[0] && !sessions.some((id) => user.sessions.includes(id))) this.warnOfUnlisted();
       return { ...entry, answer, revoked: user.revoked };
     });
-    if (typeof result === 'object') await this.keeper.keep(userId, result);
+    if (result.kind === 'found') await this.keeper.keep(userId, result.entry);
     return result;
   }
 }

@@ -3,6 +3,7 @@ import { DynamicApiError } from '../errors';
 import { backOff, FetchFailure } from '../http/failure';
 import { startStopwatch, type Stopwatch, wasPaused } from '../support/stopwatch';
 import { explain } from './api';
+import { type Entry, failure, type Result, STALLED } from './entry';
 import type { UsersConfig } from './options';
 import { createSlots } from './slots';
 
@@ -15,6 +16,7 @@ interface Pause {
 }
 
 const MAX_CONNECTIONS = 100;
+const QUEUED = `it waited behind ${MAX_CONNECTIONS} other lookups`;
 const MAX_USERS = 10_000;
 /** How many users who begin to fail in a row are an outage. */
 const SEVERAL = 5;
@@ -93,24 +95,21 @@ export class Pacer {
     return undefined;
   }
 
-  /** Gives what `ask` gave, or why it failed, or `undefined` if the process stood still meanwhile. */
-  send<T extends object>(userId: string, ask: () => Promise<T>): Promise<T | string | undefined> {
+  send(userId: string, ask: () => Promise<Entry>): Promise<Result> {
     const { timeout } = this.config;
     const queued = startStopwatch();
-    return this.inSlot(async () => {
+    return this.inSlot<Result>(async () => {
       const reason = this.whyPaused(userId);
-      if (reason) return reason;
-      if (queued() >= timeout) {
-        return this.report(new FetchFailure(`it waited behind ${MAX_CONNECTIONS} other lookups`));
-      }
+      if (reason) return failure(reason);
+      if (queued() >= timeout) return failure(this.report(new FetchFailure(QUEUED)));
       const elapsed = startStopwatch();
       if (this.isOutage() && this.speaksForAll(userId)) this.probe = elapsed;
       try {
-        const result = await ask();
+        const entry = await ask();
         this.succeeded(userId);
-        return result;
+        return { kind: 'found', entry };
       } catch (cause) {
-        return wasPaused(elapsed, timeout) ? undefined : this.failed(userId, cause);
+        return wasPaused(elapsed, timeout) ? STALLED : failure(this.failed(userId, cause));
       } finally {
         if (this.probe === elapsed) this.probe = undefined;
       }
