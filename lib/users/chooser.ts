@@ -32,26 +32,27 @@ export class Chooser {
   }
 
   async profileFor(token: Token): Promise<string> {
-    const { keeper, config } = this;
+    const [{ keeper, config }, { userId }] = [this, token];
     let result: Result = STALLED;
-    await keeper.sync(token.userId);
+    await keeper.sync(userId);
     for (let tries = 0; result.kind === 'stalled' && tries < TRIES_ACROSS_PAUSES; tries++) {
-      const kept = keeper.recall(token.userId);
+      const kept = keeper.recall(userId);
       const fresh = this.fromKept(token, kept, 0);
       if (fresh) return fresh;
 
       const lookup = this.flights.joinOrStart(token, this.isYoung(kept.answer, 0));
       const stale =
-        this.pacer.expectsFailure(token.userId) && this.fromKept(token, kept, config.maxStale);
+        this.pacer.expectsFailure(userId) && this.fromKept(token, kept, config.maxStale);
       if (stale) return stale;
 
       result = lookup.kind === 'under way' ? await this.waitFor(lookup.result) : lookup;
-      if (result.kind === 'found') return this.fromFound(token, result.entry);
+      if (result.kind === 'found')
+        return this.fromFound(token, result.entry, keeper.recall(userId));
       // During the wait, the old answer may have been forgotten or replaced.
-      if (lookup.kind === 'under way') await keeper.sync(token.userId);
+      if (lookup.kind === 'under way') await keeper.sync(userId);
     }
     if (result.kind === 'stalled') config.report(new DynamicApiError(ALWAYS_STALLED));
-    const stale = this.fromKept(token, keeper.recall(token.userId), config.maxStale);
+    const stale = this.fromKept(token, keeper.recall(userId), config.maxStale);
     if (stale) return stale;
     throw new DynamicApiError(result.kind === 'failed' ? result.reason : ALWAYS_STALLED);
   }
@@ -63,8 +64,8 @@ export class Chooser {
   }
 
   /** A request gets the lookup that it waited for, whatever its age, unless a later one has come. */
-  private fromFound(token: Token, found: Entry): string {
-    const { answer, revoked, gone } = merge(found, this.keeper.recall(token.userId));
+  private fromFound(token: Token, found: Entry, kept: Entry): string {
+    const { answer, revoked, gone } = merge({ before: found, now: kept });
     refuseIfRevoked(token, revoked);
     // Another machine's answer may only seem later, so it must be young enough by itself.
     const mayServe = answer && (!this.config.store || this.isYoung(answer, 0));

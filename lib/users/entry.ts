@@ -37,19 +37,22 @@ export const NOTHING: Entry = { order: 0, revoked: [], gone: 0, until: 0 };
 /** The same everywhere, so that processes which write a new entry at once do not void each other. */
 export const FIRST_GENERATION = 'first';
 
-export const wasForgotten = (then: Entry, now: Entry): boolean =>
-  then.generation !== now.generation &&
-  !(then.generation === undefined && now.generation === FIRST_GENERATION);
+/** Named, as they cannot be swapped: `now` has the last word on forgets, and wins a tie of order. */
+type Views = Readonly<{ before: Entry; now: Entry }>;
+
+export const wasForgotten = ({ before, now }: Views): boolean =>
+  before.generation !== now.generation &&
+  !(before.generation === undefined && now.generation === FIRST_GENERATION);
 
 /** The later answer stands, unless it has been forgotten since. What refuses a user adds up. */
-export function merge(held: Entry, current: Entry): Entry {
-  const heldAnswer = wasForgotten(held, current) ? undefined : held.answer;
+export function merge({ before, now }: Views): Entry {
+  const unforgotten = wasForgotten({ before, now }) ? undefined : before.answer;
   return {
-    answer: held.order > current.order ? heldAnswer : current.answer,
-    order: Math.max(held.order, current.order),
-    generation: current.generation,
-    revoked: [...new Set([...held.revoked, ...current.revoked])],
-    gone: Math.max(held.gone, current.gone),
-    until: Math.max(held.until, current.until),
+    answer: before.order > now.order ? unforgotten : now.answer,
+    order: Math.max(before.order, now.order),
+    generation: now.generation,
+    revoked: [...new Set([...before.revoked, ...now.revoked])],
+    gone: Math.max(before.gone, now.gone),
+    until: Math.max(before.until, now.until),
   };
 }

@@ -59,7 +59,7 @@ export class Flights {
 
   private isCurrent({ sent }: Flight, kept: Entry): boolean {
     if (!sent) return true;
-    const isSuperseded = sent.order < kept.order || wasForgotten(sent, kept);
+    const isSuperseded = sent.order < kept.order || wasForgotten({ before: sent, now: kept });
     return !isSuperseded && !wasPaused(sent.age, this.config.timeout);
   }
 

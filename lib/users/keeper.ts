@@ -49,13 +49,14 @@ export class Keeper {
     this.lastOrder = Math.max(this.lastOrder, stored.order);
     // Soon after a user was found gone, another machine's answer may only seem to be later.
     const isInDoubt = stored.answer?.profile && stored.order < held.gone + MAX_CLOCK_SKEW;
-    this.memory.set(userId, merge(held, isInDoubt ? { ...stored, order: 0 } : stored));
+    const now = isInDoubt ? { ...stored, order: 0 } : stored;
+    this.memory.set(userId, merge({ before: held, now }));
     return stored;
   }
 
   /** Never rejects. What cannot be written is still in memory. */
   async keep(userId: string, found: Entry): Promise<void> {
-    this.memory.set(userId, merge(found, this.recall(userId)));
+    this.memory.set(userId, merge({ before: found, now: this.recall(userId) }));
     // Unread, the store may hold a forget or a later answer that a write would undo.
     if (!this.store || !(await this.sync(userId))) return;
     const entry = this.recall(userId);
@@ -68,8 +69,10 @@ export class Keeper {
   /** Leaves a mark in the store, by which other processes know to drop what they hold or await. */
   async forget(userId: string): Promise<void> {
     const mark = { ...this.begin(userId), generation: randomUUID() };
-    const entry = merge(this.recall(userId), mark);
+    const entry = merge({ before: this.recall(userId), now: mark });
     this.memory.set(userId, entry);
-    await this.store?.replace(userId, merge((await this.store.read(userId)) ?? NOTHING, entry));
+    if (!this.store) return;
+    const stored = (await this.store.read(userId)) ?? NOTHING;
+    await this.store.replace(userId, merge({ before: stored, now: entry }));
   }
 }
