@@ -15,7 +15,10 @@ export interface Answer {
 export interface Entry {
   /** The time, or more: it is above every order that its process had seen, whatever the clocks say. */
   readonly order: number;
-  /** Changes with each `forget`. `undefined` while the store has no entry. */
+  /**
+   * Changes with each `forget`. `undefined` means never written, deleted and expired alike. So any
+   * `delete` erases a `forget`, for a process whose answer or lookup dates from an empty store.
+   */
   readonly generation?: string | undefined;
   readonly answer?: Answer | undefined;
   /** Every session that any answer showed revoked. */

@@ -34,7 +34,7 @@ export class Store {
 
   /**
    * A write that is answered late, or after a `forget` here, may have undone one. It is taken back
-   * with a mark of its own, since a delete would erase any mark that came after it.
+   * with a mark. A delete would erase any later `forget`, so it is only for a store that is full.
    */
   async write(userId: string, entry: Entry, isWanted: () => boolean): Promise<boolean> {
     if (this.sinceLateWrite() < REST) return false;
@@ -51,7 +51,10 @@ export class Store {
     return isWritten;
   }
 
-  /** Rejects if the store fails. One that is full can still delete. */
+  /**
+   * Rejects if the store fails. It deletes first, as a full store can still do that. The price is
+   * that an earlier `forget` is erased until the set lands, and for good if it does not.
+   */
   async replace(userId: string, entry: Entry): Promise<void> {
     await this.delete(userId);
     await this.ask('set', () => this.set(userId, entry));
