@@ -38,11 +38,16 @@ function prolong(pause: Pause | undefined, message: string, longest: number, ask
   return { message, failures, since: startStopwatch(), length };
 }
 
-/**
- * When Dynamic may be asked. A failed lookup pauses its user. A 429, or the first failures of several
- * users in a row, pause everyone, and then one lookup at a time probes until one succeeds. Each
- * user's new tokens have an allowance.
- */
+type OutageState =
+  | 'none'
+  | 'paused' // After a 429, or several users' first failures in a row. Nobody is looked up.
+  | 'awaiting probe' // The pause is over. The next lookup of a user who speaks for all is the probe.
+  | 'probing' // Nobody else is looked up. A success leads to none, and a failure to paused.
+  | 'lapsed'; // Nobody has probed for long, so it may be over, and a request must find out.
+
+const isOutage = (state: OutageState) => state !== 'none' && state !== 'lapsed';
+
+/** When Dynamic may be asked: not in a user's own pause or an outage, nor for too many new tokens. */
 export class Pacer {
   private readonly inSlot = createSlots(MAX_CONNECTIONS);
   private readonly pauses = new LRUCache<string, Pause>({ max: MAX_USERS });
@@ -55,23 +60,22 @@ export class Pacer {
 
   constructor(private readonly config: UsersConfig) {}
 
-  /** An outage that nobody has probed for long may be over, and then a request must find out. */
-  private isOutage(): boolean {
-    return !!this.outage && (this.isProbing() || this.isRecent(-left(this.outage)));
-  }
-
-  /** Whether this user's lookup is so likely to fail that a stale answer need not wait for it. */
-  expectsFailure(userId: string): boolean {
-    const isStillFailing = this.pauses.has(userId) && this.isRecent(this.sinceFailure());
-    return this.isOutage() || (!!this.outage && isStillFailing);
+  private state(): OutageState {
+    if (!this.outage) return 'none';
+    if (left(this.outage) > 0) return 'paused';
+    if (this.probe && !wasPaused(this.probe, this.config.timeout)) return 'probing';
+    return this.isRecent(-left(this.outage)) ? 'awaiting probe' : 'lapsed';
   }
 
   private isRecent(elapsed: number): boolean {
     return elapsed < this.config.timeout + LONGEST_PAUSE_OF_ONE;
   }
 
-  private isProbing(): boolean {
-    return !!this.probe && !wasPaused(this.probe, this.config.timeout);
+  /** Whether this user's lookup is so likely to fail that a stale answer need not wait for it. */
+  expectsFailure(userId: string): boolean {
+    const state = this.state();
+    if (state !== 'lapsed') return isOutage(state);
+    return this.pauses.has(userId) && this.isRecent(this.sinceFailure());
   }
 
   /** One of a few users who were failing already says nothing of an outage, and is no probe. */
@@ -81,7 +85,8 @@ export class Pacer {
 
   /** Why this user cannot be looked up now, if so. */
   whyPaused(userId: string): string | undefined {
-    if (this.outage && (this.isProbing() || left(this.outage) > 0)) return this.outage.message;
+    const state = this.state();
+    if (state === 'paused' || state === 'probing') return this.outage?.message;
     const pause = this.pauses.get(userId);
     return left(pause) > 0 ? pause?.message : undefined;
   }
@@ -103,7 +108,7 @@ export class Pacer {
       if (reason) return failure(reason);
       if (queued() >= timeout) return failure(this.report(new FetchFailure(QUEUED)));
       const elapsed = startStopwatch();
-      if (this.isOutage() && this.speaksForAll(userId)) this.probe = elapsed;
+      if (isOutage(this.state()) && this.speaksForAll(userId)) this.probe = elapsed;
       try {
         const entry = await ask();
         this.succeeded(userId);
@@ -121,7 +126,7 @@ export class Pacer {
     this.failingInARow.clear();
     this.newlyFailing = 0;
     // A request from before a 429 may succeed after it.
-    if (left(this.outage) <= 0) this.outage = undefined;
+    if (this.state() !== 'paused') this.outage = undefined;
   }
 
   private failed(userId: string, cause: unknown): string {
@@ -134,7 +139,7 @@ export class Pacer {
     }
     this.failingInARow.add(userId);
     this.sinceFailure = startStopwatch();
-    if (this.speaksForAll(userId) && (++this.newlyFailing >= SEVERAL || this.isOutage())) {
+    if (this.speaksForAll(userId) && (++this.newlyFailing >= SEVERAL || isOutage(this.state()))) {
       this.outage = prolong(this.outage, message, LONGEST_PAUSE_OF_ALL, asked);
     }
     this.pauses.set(userId, prolong(this.pauses.get(userId), message, LONGEST_PAUSE_OF_ONE, asked));
