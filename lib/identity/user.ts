@@ -1,4 +1,4 @@
-import { isFields, isList, isString, isTime, text, texts } from '../support/values';
+import { type Fields, isFields, isList, isString, isTime, text, texts } from '../support/values';
 import { type DynamicClaims, isIdToken, splitScopes } from '../token/claims';
 import { type DynamicWallet, walletsOf } from './wallet';
 
@@ -14,7 +14,7 @@ export interface DynamicUser {
   roles: string[] | undefined;
   /** A profile field, which may be unverified. Trust `verifiedEmail` instead. */
   email: string | undefined;
-  /** The address of an email credential: the one that equals `email`, or else the first. */
+  /** The address of an email credential: the one that is `email` in any case, or else the first. */
   verifiedEmail?: string | undefined;
   /** The user can write it from the client, so never authorize by it. */
   metadata?: Record<string, unknown> | undefined;
@@ -44,12 +44,19 @@ export function userFromClaims(claims: DynamicClaims): DynamicUser {
 
 /** Sets those that have a value. The user must be new, and have its final email and credentials. */
 export function withOptionalFields<User extends DynamicUser>(user: User, metadata: unknown): User {
-  for (const { format, email } of user.verifiedCredentials ?? []) {
-    if (format !== 'email' || !isString(email) || email === '') continue;
-    if (user.verifiedEmail === undefined || email === user.email) user.verifiedEmail = email;
-  }
+  const email = user.verifiedCredentials && verifiedEmailOf(user.verifiedCredentials, user.email);
+  if (email) user.verifiedEmail = email;
   if (isFields(metadata)) user.metadata = metadata;
   return user;
+}
+
+function verifiedEmailOf(credentials: Fields[], inProfile = ''): string | undefined {
+  const emails: string[] = [];
+  for (const { format, email } of credentials) {
+    if (format === 'email' && isString(email) && email !== '') emails.push(email);
+  }
+  if (emails.includes(inProfile)) return inProfile;
+  return emails.find((email) => email.toLowerCase() === inProfile.toLowerCase()) ?? emails[0];
 }
 
 export function requiredFields(claims: DynamicClaims): DynamicUser {

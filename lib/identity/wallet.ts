@@ -43,9 +43,14 @@ export function walletsOf(credentials: Fields[]): DynamicWallet[] {
   return wallets;
 }
 
+const HEX = /^0x[\da-f]+$/i;
+/** Their addresses are numbers, which libraries write with or without leading zeros. */
+const NUMERIC_CHAINS: readonly unknown[] = ['aptos', 'starknet', 'sui'];
+
 /** Only in hex is case a mere checksum. In base58 it makes another address. */
-const canonical = (address: string) =>
-  /^0x[\da-f]+$/i.test(address) ? address.toLowerCase() : address;
+const canonical = (address: string) => (HEX.test(address) ? address.toLowerCase() : address);
+const unpadded = (address: string) =>
+  HEX.test(address) ? address.toLowerCase().replace(/^0x0+(?=.)/, '0x') : address;
 
 /**
  * The user's wallet with that address, or `undefined`. The address may come straight from a request.
@@ -66,6 +71,11 @@ export function findWallet(
     );
   }
   if (!isString(address) || address === '') return undefined;
-  const wanted = canonical(address);
-  return user.wallets.find((wallet) => canonical(wallet.address) === wanted);
+  const [spelling, number] = [canonical(address), unpadded(address)];
+  return (
+    user.wallets.find((wallet) => canonical(wallet.address) === spelling) ??
+    user.wallets.find(
+      (wallet) => NUMERIC_CHAINS.includes(wallet.chain) && unpadded(wallet.address) === number,
+    )
+  );
 }

@@ -23,6 +23,11 @@ issuer.setUser('rich', {
   verifiedCredentials: [solana, ethereum, business, email('rich@example.com')],
 });
 
+issuer.setUser('twice', { verifiedCredentials: [{ ...ethereum, chain: 'tempo' }, ethereum] });
+issuer.setUser('contract', {
+  verifiedCredentials: [{ ...ethereum, wallet_provider: 'smartContractWallet' }],
+});
+
 const runBlock = (page, text, given = {}, modules = {}) =>
   runCode(codeBlockWith(page, text), { environmentId, apiToken, ...given }, modules);
 
@@ -64,6 +69,8 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
     ["a stranger's", 'other', ethereum.address, 403],
     ['one of another chain', 'rich', solana.address, 403],
     ["a business account's", 'rich', business.address, 403],
+    ['one that they have on tempo too', 'twice', ethereum.address, ethereum.address],
+    ["a contract wallet's", 'contract', ethereum.address, 403],
     ['none', 'rich', undefined, 403],
     ['a lookup that fails', 'odd', ethereum.address, 503],
   ])('the payout route answers %s', async (_, sub, address, outcome) => {
@@ -133,6 +140,19 @@ it("the page on the user picks a wallet, and trusts no profile's email", async (
   expect(upsertAccount).toHaveBeenCalledWith({ dynamicId: 'rich', email: 'rich@example.com' });
   expect((await runBlock('docs/user.md', 'embeddedWallet', { user })).wallet.id).toBe(business.id);
   expect((await runBlock('docs/user.md', 'isStaff', { user })).isStaff).toBe(false);
+});
+
+it.each([
+  ['ann@example.io', true],
+  ['ann@Example.io', true],
+  ['ann@notexample.io', false],
+  ['ann@example.io.example.com', false],
+  ['ann@example-io', false],
+  ['ann@example.ıo', false],
+  [undefined, false],
+])('isStaff for %s is %s', async (verifiedEmail, isStaff) => {
+  const user = { verifiedEmail, email: 'typed@example.io' };
+  expect((await runBlock('docs/user.md', 'isStaff', { user })).isStaff).toBe(isStaff);
 });
 
 it('the page on testing gives a user a verified email', async () => {

@@ -148,6 +148,18 @@ describe.each([
     ['the same in any order', [email(second), email(first)], second, second],
     ['otherwise the first', [email(first), email(second)], undefined, first],
     ['none without a credential', [ethereum], first, undefined],
+    [
+      "the profile's, as the credential spells it",
+      [email(first), email('ann@example.io')],
+      'Ann@example.io',
+      'ann@example.io',
+    ],
+    [
+      'the one spelled alike, of two',
+      [email('ann@example.io'), email('Ann@example.io')],
+      'Ann@example.io',
+      'Ann@example.io',
+    ],
     ["never a social account's", [social], social.email, undefined],
     ['never that of no format', [{ email: first }], first, undefined],
     ['never empty, or other than text', [email(''), email(5), email(first)], '', first],

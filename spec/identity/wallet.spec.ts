@@ -42,6 +42,30 @@ it.each([
   expect(findWallet(user, address)).toBeUndefined();
 });
 
+it.each([
+  ['starknet', true],
+  ['sui', true],
+  ['aptos', true],
+  ['eip155', false],
+  ['flow', false],
+  [undefined, false],
+])('on %s, leading zeros may differ: %s', (chain, isFound) => {
+  for (const [address, asked] of [
+    ['0x49d', '0x049D'],
+    ['0x0049d', '0x49d'],
+    ['0x0', '0x00'],
+  ]) {
+    expect(findWallet(userWith({ address, chain }), asked)?.address).toBe(
+      isFound ? address : undefined,
+    );
+  }
+});
+
+it('prefers the wallet that is spelled as asked to the same number on another chain', () => {
+  const both = userWith({ address: '0xb1', chain: 'starknet' }, business);
+  expect(findWallet(both, business.address).chain).toBe('eip155');
+});
+
 it('finds nothing for a user who has no wallet', () => {
   expect(findWallet(userWith(), ethereum.address)).toBeUndefined();
 });
