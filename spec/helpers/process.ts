@@ -54,8 +54,11 @@ export const LOOPBACK_ONLY = preloading(`const real = fetch;
     ? real(to, init)
     : Promise.reject(new Error('Specs stay on loopback.'));`);
 
-export async function inPlaceOfDynamic(issuer) {
-  const { apiBaseUrl, close } = await issuer.listen();
-  onTestFinished(close);
-  return fetchesTo(apiBaseUrl);
+/** Has a test issuer listen until the test ends. */
+export async function listen(issuer) {
+  const server = await issuer.listen();
+  onTestFinished(server.close);
+  return server;
 }
+
+export const inPlaceOfDynamic = async (issuer) => fetchesTo((await listen(issuer)).apiBaseUrl);

@@ -1,11 +1,11 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { readmeAppWithWallets } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
-import { fetchesTo, startScript } from '../helpers/process';
+import { fetchesTo, listen, startScript } from '../helpers/process';
 import { wallet } from '../helpers/users';
-import { freePort, startRedis } from './helpers';
+import { freePort, startRedis, variablesOf } from './helpers';
 
 const SCRIPT = 'reports/bad-day/app.mts';
 
@@ -23,8 +23,7 @@ function writeApp() {
 it("the README's app gives wallets by cookie through a restart and two outages", async () => {
   writeApp();
   const issuer = createTestIssuer();
-  const standIn = await issuer.listen();
-  onTestFinished(standIn.close);
+  const standIn = await listen(issuer);
   const api = { isDown: false, lookups: 0 };
   const dynamic = await serve(async ({ url, headers: { authorization = '' } }, res) => {
     if (url.includes('/users/') && ++api.lookups && api.isDown) return res.writeHead(500).end();
@@ -37,8 +36,7 @@ it("the README's app gives wallets by cookie through a restart and two outages",
     ...fetchesTo(dynamic),
     PORT: await freePort(),
     REDIS_URL: `redis://127.0.0.1:${redisPort}`,
-    DYNAMIC_ENVIRONMENT_ID: issuer.environmentId,
-    DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
+    ...variablesOf(issuer),
   };
 
   let app;

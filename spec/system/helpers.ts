@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import { vi } from 'vitest';
 import { call, serve } from '../helpers/http';
 import { start, startScript } from '../helpers/process';
+import { WEBHOOK_SECRET } from '../helpers/webhook';
 import { run } from './projects';
 
 export async function freePort() {
@@ -11,6 +12,13 @@ export async function freePort() {
   await once(placeholder.close(), 'close');
   return port;
 }
+
+/** What an app would copy from Dynamic's dashboard. */
+export const variablesOf = (issuer) => ({
+  DYNAMIC_ENVIRONMENT_ID: issuer.environmentId,
+  DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
+  DYNAMIC_WEBHOOK_SECRET: WEBHOOK_SECRET,
+});
 
 /** Starts a server on the port that it is given as PORT, and waits until it answers. */
 export async function startServer(folder, [command, ...args], env = {}) {
@@ -29,18 +37,11 @@ export async function startRedis(port) {
   return redis;
 }
 
+export const redisCli = (port, ...args) => run('.', 'redis-cli', '-p', port, ...args).trim();
+
 /** Has Redis answer every command on keys with an error, or stop doing so. */
 export const refuseCommands = (port, isRefusing = true) =>
-  run(
-    '.',
-    'redis-cli',
-    '-p',
-    port,
-    'acl',
-    'setuser',
-    'default',
-    isRefusing ? 'resetkeys' : 'allkeys',
-  );
+  redisCli(port, 'acl', 'setuser', 'default', isRefusing ? 'resetkeys' : 'allkeys');
 
 /** A Redis, unless it is to be absent, and two processes of the app in `script`. */
 export async function startFleet(script, options, hasRedis = true) {

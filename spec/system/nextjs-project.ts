@@ -1,10 +1,8 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { onTestFinished } from 'vitest';
-import { LOOPBACK_ONLY } from '../helpers/process';
-import { WEBHOOK_SECRET } from '../helpers/webhook';
-import { startServer } from './helpers';
+import { listen, LOOPBACK_ONLY } from '../helpers/process';
+import { startServer, variablesOf } from './helpers';
 import { edit, install, logVersions, runWith, write } from './projects';
 
 const FLAGS = '--use-npm --yes --skip-install --disable-git';
@@ -62,14 +60,11 @@ export async function startNext(
   folder,
   { command = NEXT_START, env = {}, issuer = createTestIssuer() } = {},
 ) {
-  const { jwksUri, apiBaseUrl, close } = await issuer.listen();
-  onTestFinished(close);
+  const { jwksUri, apiBaseUrl } = await listen(issuer);
   const { url, stop } = await startServer(folder, command, {
     ...QUIET,
     HOSTNAME: '127.0.0.1',
-    DYNAMIC_ENVIRONMENT_ID: issuer.environmentId,
-    DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
-    DYNAMIC_WEBHOOK_SECRET: WEBHOOK_SECRET,
+    ...variablesOf(issuer),
     DYNAMIC_JWKS_URI: jwksUri,
     DYNAMIC_API_BASE_URL: apiBaseUrl,
     ...env,

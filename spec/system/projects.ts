@@ -48,8 +48,12 @@ export function logVersions(folder, ...names) {
   console.info(`Versions: ${names.map((name) => `${name} ${versionOf(name)}`).join(', ')}`);
 }
 
+const nodes = {};
+
 /** The path of that major version's latest Node. */
-export function nodeOf(major) {
+export const nodeOf = (major) => (nodes[major] ??= findNode(major));
+
+function findNode(major) {
   const args = ['--yes', `node@${major}`, '-p', 'process.version + " " + process.execPath'];
   const [, version, path] = /^(\S+) (.*)/.exec(execFileSync('npx', args, { encoding: 'utf8' }));
   if (!version.startsWith(`v${major}.`)) throw new Error(`npx gave Node ${version}.`);
@@ -66,18 +70,21 @@ export function copyWorkingTree(folder) {
   return folder;
 }
 
+function packInto(folder) {
+  const args = ['pack', '--json', '--silent', '--pack-destination', folder];
+  const [{ filename, files }] = Object.values(
+    JSON.parse(execFileSync('npm', args, { encoding: 'utf8' })),
+  );
+  return { tarball: join(folder, filename), packedFiles: files.map(({ path }) => path) };
+}
+
 /** A folder for the packed package, and for projects that install it. */
 export function createScratch() {
   const scratch = mkdtempSync(join(tmpdir(), 'passport-dynamic-'));
   afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
-  function pack() {
-    const args = ['pack', '--json', '--silent', '--pack-destination', scratch];
-    const [{ filename, files }] = Object.values(
-      JSON.parse(execFileSync('npm', args, { encoding: 'utf8' })),
-    );
-    return { tarball: join(scratch, filename), packedFiles: files.map(({ path }) => path) };
-  }
+  let packed;
+  const pack = () => (packed ??= packInto(scratch));
 
   function newProject(name, ...packages) {
     const folder = join(scratch, name);

@@ -2,8 +2,8 @@
 import { cpSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { start } from '../helpers/process';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { listen, start } from '../helpers/process';
 import { withPart } from '../helpers/tokens';
 import { createScratch, logVersions, nodeOf, run, write } from './projects';
 
@@ -43,8 +43,7 @@ beforeAll(() => {
 
 async function expectToRun(folder, command, ...args) {
   const issuer = createTestIssuer();
-  const { jwksUri, apiBaseUrl, close } = await issuer.listen();
-  onTestFinished(close);
+  const { jwksUri, apiBaseUrl } = await listen(issuer);
   issuer.revokeSession('revoked');
   const [good, other, ping] = [
     issuer.accessToken(),

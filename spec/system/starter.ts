@@ -2,8 +2,7 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect } from 'vitest';
 import { asBearer, asCookie, call } from '../helpers/http';
 import { inPlaceOfDynamic } from '../helpers/process';
-import { WEBHOOK_SECRET } from '../helpers/webhook';
-import { startServer } from './helpers';
+import { startServer, variablesOf } from './helpers';
 
 /** How an app reads the variables that `startApp` sets. */
 export const VARIABLES = `
@@ -16,9 +15,7 @@ export async function startApp(folder, ...args) {
   const issuer = createTestIssuer();
   const { url } = await startServer(folder, [process.execPath, ...args], {
     ...(await inPlaceOfDynamic(issuer)),
-    DYNAMIC_ENVIRONMENT_ID: issuer.environmentId,
-    DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
-    DYNAMIC_WEBHOOK_SECRET: WEBHOOK_SECRET,
+    ...variablesOf(issuer),
   });
   return { url, issuer };
 }

@@ -6,8 +6,9 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { transformSync } from 'esbuild';
 import { read } from '../helpers/docs';
-import { freePort, refuseCommands, startRedis } from './helpers';
-import { createScratch, logVersions, nodeOf, run, write } from './projects';
+import { listen } from '../helpers/process';
+import { freePort, redisCli, refuseCommands, startRedis } from './helpers';
+import { createScratch, logVersions, nodeOf, write } from './projects';
 
 const { pack, newProject } = createScratch();
 
@@ -47,8 +48,7 @@ function createProject(name, code, ...packages) {
 /** A process that has looked a user up and stored them. Then the API goes down. */
 async function startWarm(folder, execPath = process.execPath, env = {}) {
   const issuer = createTestIssuer();
-  const { apiBaseUrl, close } = await issuer.listen();
-  onTestFinished(close);
+  const { apiBaseUrl, close } = await listen(issuer);
   const port = await freePort();
   const redis = await startRedis(port);
   const { environmentId, apiToken } = issuer.apiOptions;
@@ -62,7 +62,7 @@ async function startWarm(folder, execPath = process.execPath, env = {}) {
 
   expect(await ask('load')).toEqual({ outcome: 'ok', heard: '' });
   await close();
-  const cli = (...args) => run('.', 'redis-cli', '-p', port, ...args).trim();
+  const cli = (...args) => redisCli(port, ...args);
   const stopRedis = () => redis.child.kill('SIGKILL') && redis.ended;
   return { ask, cli, ended, stopRedis, refuse: () => refuseCommands(port) };
 }
