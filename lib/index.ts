@@ -8,6 +8,7 @@ export { type DynamicWallet, findWallet } from './identity/wallet';
 export type {
   DynamicFetch,
   DynamicJwksOptions,
+  DynamicRequest,
   DynamicRouteOptions,
   DynamicScopeOptions,
   DynamicStrategyOptions,

@@ -1,4 +1,3 @@
-import type { Request as ExpressRequest } from 'express';
 import { Attempt } from './attempt';
 import { findTokenOrAdmitGuest } from './extractors';
 import type { DynamicUser } from './identity/user';
@@ -6,6 +5,7 @@ import { readConfig } from './options/config';
 import { badOption } from './options/read';
 import { readCallOptions, readRouteOptions } from './options/route';
 import type {
+  DynamicRequest,
   DynamicScopeOptions,
   DynamicStrategyOptions,
   DynamicStrategyOptionsWithRequest,
@@ -31,7 +31,7 @@ const PARTS = Symbol('passport-dynamic');
  * passport.use(new DynamicStrategy({ environmentId }));
  * app.get('/me', passport.authenticate('dynamic'), (req, res) => res.json(req.user));
  */
-export class DynamicStrategy<User = DynamicUser, Req = ExpressRequest> extends JwtStrategy {
+export class DynamicStrategy<User = DynamicUser, Req = DynamicRequest> extends JwtStrategy {
   override name = 'dynamic';
   /** @internal */
   private readonly [PARTS]: Parts;

@@ -3,6 +3,12 @@ import type { Request as ExpressRequest } from 'express';
 import type { DynamicAuthError } from '../errors';
 import type { DynamicClaims } from '../token/claims';
 
+/**
+ * Express's `Request`, under a name that an app's declarations can use. TypeScript would otherwise
+ * write out its type arguments, which come from packages that pnpm hides from the app.
+ */
+export type DynamicRequest = ExpressRequest;
+
 /* eslint-disable @typescript-eslint/no-explicit-any -- no other type fits both ways */
 /**
  * The global `fetch`, or another library's. Each library declares its own headers, streams and
@@ -40,7 +46,7 @@ export interface DynamicJwksOptions {
 }
 
 /** `Req` is the request type of your framework. */
-export interface DynamicStrategyOptions<Req = ExpressRequest> {
+export interface DynamicStrategyOptions<Req = DynamicRequest> {
   /** From Dynamic's dashboard. Sandbox and live each have their own. */
   environmentId: string;
   /** Your custom hostname at Dynamic, or the client's whole `apiBaseUrl`. Adds an issuer. */
@@ -86,7 +92,7 @@ export interface DynamicStrategyOptions<Req = ExpressRequest> {
   onRefusal?: { call(error: DynamicAuthError, req: Req | undefined): unknown }['call'] | undefined;
 }
 
-export interface DynamicStrategyOptionsWithRequest<Req = ExpressRequest> extends Omit<
+export interface DynamicStrategyOptionsWithRequest<Req = DynamicRequest> extends Omit<
   DynamicStrategyOptions<Req>,
   'passReqToCallback'
 > {
@@ -123,7 +129,7 @@ export type DynamicVerify<User> = (
   done: DynamicVerifyDone,
 ) => DynamicVerifyResult<User> | PromiseLike<DynamicVerifyResult<User>>;
 
-export type DynamicVerifyWithRequest<User, Req = ExpressRequest> = (
+export type DynamicVerifyWithRequest<User, Req = DynamicRequest> = (
   req: Req,
   claims: DynamicClaims,
   done: DynamicVerifyDone,

@@ -3,10 +3,11 @@ import { cpSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { read, writeSnippets } from '../helpers/docs';
-import { createScratch, install, run } from './projects';
+import { createScratch, install, run, write } from './projects';
 
-const { generate, pack } = createScratch();
+const { generate, pack, scratch } = createScratch();
 const { devDependencies } = JSON.parse(read('package.json'));
+const pnpm = join(scratch, 'pnpm');
 let nest;
 
 /** At the versions that the other specs run. */
@@ -15,6 +16,9 @@ const ours = (names) => names.split(/\s+/).map((name) => `${name}@${devDependenc
 beforeAll(() => {
   nest = generate('nest', '@nestjs/cli@11 new nest --skip-install --skip-git -p npm');
   install(nest, pack().tarball, ...ours('@nestjs/passport passport @types/passport'));
+  write(pnpm, 'package.json', '{ "type": "module" }');
+  const packages = [pack().tarball, ...ours('express passport @types/express @types/passport')];
+  run(pnpm, 'npx', '--yes', 'pnpm@10', 'add', ...packages);
 });
 
 describe.each(['5.9', '6.0'])(
@@ -25,8 +29,8 @@ describe.each(['5.9', '6.0'])(
 
     beforeAll(() => {
       const frameworks = `@apollo/server @as-integrations/express5 @fastify/passport @koa/router
-      @nestjs/apollo @nestjs/graphql @redis/client @trpc/server @types/cors @types/koa
-      @types/koa-passport @types/passport-jwt @types/ws cors fastify graphql hono koa koa-passport
+      @nestjs/apollo @nestjs/graphql @redis/client @trpc/server @types/aws-lambda @types/cors @types/koa
+      @types/koa-passport @types/passport-jwt @types/ws cors fastify graphql hono ioredis koa koa-passport
       socket.io undici ws`;
       install(nest, `ts-${version}@npm:typescript@${version}`, ...ours(frameworks));
     });
@@ -56,6 +60,15 @@ describe.each(['5.9', '6.0'])(
       writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
       tsc(folder, '--init');
       expect(tsc(folder)).toBe('');
+    });
+
+    it("as do an app's exports under pnpm, which hides the dependencies of dependencies", () => {
+      for (const file of ['exported.ts', 'released.ts', 'usage.ts']) {
+        cpSync(`spec/types/${file}`, join(pnpm, file));
+      }
+      rmSync(join(pnpm, 'tsconfig.json'), { force: true });
+      tsc(pnpm, '--init');
+      expect(tsc(pnpm, '--outDir', join(scratch, 'pnpm-output'))).toBe('');
     });
   },
 );

@@ -1,6 +1,7 @@
 // Compiled, never run. With `declaration: true`, each export needs types that the app can name.
 import {
   DynamicStrategy,
+  type DynamicStrategyOptions,
   type DynamicUser,
   DynamicUsers,
   findWallet,
@@ -12,6 +13,12 @@ export const issuer = createTestIssuer();
 export const users = new DynamicUsers(issuer.apiOptions);
 export const { load } = users;
 export const strategy = new DynamicStrategy(issuer.options, users.load);
+export const plain = new DynamicStrategy({ environmentId: 'a' });
+export const withRequest = new DynamicStrategy(
+  { environmentId: 'a', passReqToCallback: true },
+  (req, claims) => ({ id: claims.sub, ip: req.ip }),
+);
+export const copy = (options: DynamicStrategyOptions) => ({ ...options });
 export const walletsOf = (user: DynamicUser) => user.wallets;
 export const find = (user: DynamicUser) => findWallet(user, '');
 export const event = verifyWebhook({ ...issuer.webhook('ping'), secret: issuer.webhookSecret });
