@@ -14,9 +14,14 @@ const guard = (route: DynamicRouteOptions = {}) =>
 export function createApp(options: DynamicStrategyOptions, handler: RequestHandler) {
   passport.use(new DynamicStrategy({ ...options, refuseWithError: true }));
 
+  // Pages on these origins may call the API. CORS compares them letter for letter.
+  const origin = [options.audience ?? [], options.trustedOrigins ?? []]
+    .flat()
+    .map((page) => page.trim().replace(/\/$/, ''));
+
   const app = express();
   // Before any guard: a preflight has no token, and would get a 401.
-  app.use(cors({ origin: 'https://app.example.io', credentials: true }));
+  app.use(cors({ origin, credentials: true }));
   app.get('/hello', guard({ optional: true }), handler);
 
   // Every route below needs a user.

@@ -6,7 +6,7 @@ const log = (error: Error) => console.error(error.message);
 
 /** Every process that is given the same Redis shares its lookups, and each `forget`. */
 export function createUsers(options: DynamicUsersOptions, url: string) {
-  // With the offline queue, each request would wait 500 ms while Redis is down.
+  // The offline queue would send a write after a reconnect, and that could undo a forget.
   const client = createClient({ url, disableOfflineQueue: true, commandsQueueMaxLength: 10_000 });
   // Without a listener, a lost connection would end the process.
   client.on('error', log).connect().catch(log);

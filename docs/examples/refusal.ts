@@ -1,13 +1,14 @@
 import { DynamicApiError, DynamicAuthError } from 'passport-dynamic';
 
-/** The reply to a refusal or an outage. Any other error is the app's, and gives `undefined`. */
+/** Logs a refusal or an outage, and gives the reply. Any other error gives `undefined`. */
 export function replyTo(error: unknown) {
   if (!(error instanceof DynamicAuthError || error instanceof DynamicApiError)) return undefined;
-  // The cause of a 503 is for your log, not for the client.
-  if (!error.expose) console.error(error.message);
+  // The message names the cure, and never holds a token. A visitor with no token is no news.
+  if (error.code !== 'missing_token') console.error(`${error.code}: ${error.message}`);
   return {
     status: error.status,
     headers: error instanceof DynamicAuthError ? error.headers : {},
+    // The cause of a 503 is for your log, not for the client.
     body: { code: error.code, message: error.expose ? error.message : 'Try again shortly.' },
   };
 }

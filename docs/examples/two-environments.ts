@@ -8,13 +8,24 @@ import {
 } from 'passport-dynamic';
 import { jsonErrors } from './json-errors.js';
 
+const isForeign = (error: unknown): error is DynamicAuthError =>
+  error instanceof DynamicAuthError && error.code === 'invalid_issuer';
+
+/** Only one of the two messages has the right cure, and the reader can tell which. */
+const ofNeither = (live: Error, sandbox: Error) =>
+  new DynamicAuthError('invalid_issuer', `Live: ${live.message} Sandbox: ${sandbox.message}`);
+
 /** A token of another environment gets a second try. Any other refusal stands, with its code. */
 function guard(route: DynamicRouteOptions = {}): RequestHandler {
   const live = passport.authenticate('live', route) as RequestHandler;
   const sandbox = passport.authenticate('sandbox', route) as RequestHandler;
-  const isForeign = (e: unknown) => e instanceof DynamicAuthError && e.code === 'invalid_issuer';
   return (req, res, next) =>
-    live(req, res, (error?: unknown) => (isForeign(error) ? sandbox(req, res, next) : next(error)));
+    live(req, res, (first?: unknown) => {
+      if (!isForeign(first)) return next(first);
+      return sandbox(req, res, (second?: unknown) =>
+        next(isForeign(second) ? ofNeither(first, second) : second),
+      );
+    });
 }
 
 /** Sandbox users and scopes are not live ones: add a sandbox only where its users may come in. */

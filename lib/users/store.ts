@@ -61,7 +61,9 @@ export class Store {
   }
 
   reportLoss(): void {
-    const cure = 'Check that set takes milliseconds, and that get gives back what was set.';
+    const cure =
+      'Check that get reads from the primary and not a replica, that it gives back what was set, ' +
+      'and that set takes milliseconds.';
     this.config.report(new DynamicApiError(`The store lost an entry at once. ${cure}`));
   }
 

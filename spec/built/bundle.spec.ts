@@ -1,12 +1,10 @@
-import { build } from 'esbuild';
+import { build, transformSync } from 'esbuild';
 import { expect, it } from 'vitest';
-import { read } from '../helpers/docs';
+import { codeBlockWith, read } from '../helpers/docs';
 import { start } from '../helpers/process';
 
-/** The manual's line for AWS Lambda, whose events have their cookies apart from their headers. */
-const lambdaLine = /`(strategy\.verifyRequest\(\{ method: event.*?)`/.exec(
-  read('docs/frameworks.md'),
-)[1];
+/** The manual's function for AWS Lambda, whose events have their cookies apart from their headers. */
+const [userOf] = /const userOf.*/s.exec(codeBlockWith('docs/frameworks.md', 'aws-lambda'));
 const [, banner] = /--banner:js="(.*?)"/.exec(read('docs/frameworks.md'));
 
 const APP = `
@@ -14,7 +12,8 @@ const APP = `
   import { createTestIssuer } from 'passport-dynamic/testing';
   const issuer = createTestIssuer();
   const strategy = new DynamicStrategy(issuer.options, new DynamicUsers(issuer.apiOptions).load);
-  const handler = (event) => ${lambdaLine}.then((user) => user.wallets.length, (error) => error.code);
+  ${transformSync(userOf, { loader: 'ts' }).code}
+  const handler = (event) => userOf(event).then((user) => user.wallets.length, (error) => error.code);
   const event = (method, headers, cookies) => ({ requestContext: { http: { method } }, headers, cookies });
   const cookies = ['a=b', 'DYNAMIC_JWT_TOKEN=' + issuer.accessToken()];
   Promise.all([

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { codeBlocks, PAGES, read } from '../helpers/docs';
+import { codeBlocks, PAGES, pathOf, read } from '../helpers/docs';
 
 const anchors = (page) =>
   [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
@@ -32,6 +32,18 @@ it('lists every page in the README', () => {
 it('has no JavaScript but what the system tests run', () => {
   expect(PAGES.flatMap((page) => codeBlocks(page, 'js').map(() => page))).toEqual([
     ...Array(3).fill('README.md'),
-    'docs/testing.md',
+    ...Array(2).fill('docs/testing.md'),
+  ]);
+});
+
+it('has no file of a generated project but those that the system tests build', () => {
+  const blocks = PAGES.flatMap((page) => codeBlocks(page, 'ts'));
+  expect(blocks.flatMap((block) => pathOf(block) ?? [])).toEqual([
+    'src/app.module.ts',
+    'src/routes/webhook.ts',
+    'src/main.ts',
+    'src/webhooks.controller.ts',
+    'pages/api/webhooks/dynamic.ts',
+    'src/index.ts',
   ]);
 });

@@ -1,6 +1,6 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { codeBlocks, writeSnippets } from '../helpers/docs';
+import { codeBlocks, methodCalls, writeSnippets } from '../helpers/docs';
 import { start } from '../helpers/process';
 
 const compile = (project) =>
@@ -22,5 +22,6 @@ it("the manual's TypeScript compiles", slow, async () => {
   writeSnippets(folder);
   writeFileSync(`${folder}/tsconfig.json`, '{ "extends": "../../spec/types/tsconfig.json" }');
   expect(codeBlocks('README.md', 'ts')).not.toEqual([]);
+  expect(methodCalls()).toContain('await users.forget(userId)');
   expect(await compile(folder)).toEqual(CLEAN);
 });

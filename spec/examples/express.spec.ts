@@ -1,4 +1,4 @@
-import { describe, expect, it, vi } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { asBearer, call, CARRIERS, serve } from '../helpers/http';
 import { admin, expired, issuer, member, outage } from '../helpers/issuer';
 import { EXPRESSES, expressModules, loadExample, sandbox } from './hosts';
@@ -10,6 +10,8 @@ async function findAccount(environmentId, userId) {
   const place = environmentId === issuer.environmentId ? 'live' : 'sandbox';
   return userId === 'stranger' ? undefined : { name: `${place} ${userId}` };
 }
+
+beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
 
 describe.each(EXPRESSES)('%s', (_, express, passport) => {
   async function start(name, ...args) {
@@ -31,15 +33,28 @@ describe.each(EXPRESSES)('%s', (_, express, passport) => {
     }
   });
 
-  it('answers a preflight, and lets the page read a refusal', async () => {
-    const url = `${await start('express', issuer.options)}/me`;
-    const headers = { origin: 'https://app.example.io', 'access-control-request-method': 'POST' };
+  it.each([
+    ['https://app.example.io', true],
+    ['https://www.example.io', true],
+    ['https://admin.example.io', true],
+    ['https://other.example', false],
+  ])('answers a preflight from %s, which may read a refusal: %s', async (origin, isAllowed) => {
+    const audience = ['https://app.example.io', ' https://www.example.io/'];
+    const options = { ...issuer.options, audience, trustedOrigins: 'https://admin.example.io' };
+    const url = `${await start('express', options)}/me`;
+    const headers = { origin, 'access-control-request-method': 'POST' };
     expect((await call(url, headers, 'OPTIONS')).status).toBe(204);
     const refusal = await fetch(url, { headers });
     expect([refusal.status, refusal.headers.get('access-control-allow-origin')]).toEqual([
       401,
-      headers.origin,
+      isAllowed ? origin : null,
     ]);
+  });
+
+  it.each([{}, { trustedOrigins: '*' }])('with %j, lets no other origin read', async (options) => {
+    const url = await start('express', { ...issuer.options, ...options });
+    const reply = await fetch(`${url}/me`, { headers: { origin: 'https://other.example' } });
+    expect(reply.headers.get('access-control-allow-origin')).toBe(null);
   });
 
   describe.each(CARRIERS)('two environments, by %s,', (_, carry) => {
@@ -62,7 +77,6 @@ describe.each(EXPRESSES)('%s', (_, express, passport) => {
     });
 
     it("do not share one's outage", async () => {
-      vi.spyOn(console, 'error').mockImplementation(() => {});
       const url = `${await startBoth(outage)}/me`;
       expect((await call(url, carry(member))).status).toBe(503);
       expect((await call(url, carry(sandbox.accessToken()))).status).toBe(200);

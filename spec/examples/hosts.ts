@@ -11,7 +11,9 @@ import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import passport06 from 'passport06';
 import { expect, onTestFinished, vi } from 'vitest';
+import { read } from '../helpers/docs';
 import { fromFetch, NEST_SETTINGS, serverOf } from './frameworks';
+import { runCode } from './run-code';
 
 export const sandbox = createTestIssuer();
 
@@ -26,6 +28,10 @@ export async function loadExample(name, modules = {}) {
   });
   return import(/* @vite-ignore */ `../../docs/examples/${name}.ts`);
 }
+
+/** What settings.ts makes of these variables, with the others unset. */
+export const settingsFrom = (env) =>
+  runCode(read('docs/examples/settings.ts'), { process: { env } });
 
 export const EXPRESSES = [
   ['Express 5 and passport 0.7', express5, passport07],

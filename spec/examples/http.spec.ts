@@ -11,7 +11,7 @@ import { asBearer, asCookie, serve } from '../helpers/http';
 import { challengeOf, commonRefusals } from '../helpers/refusals';
 import { nextTurn } from '../helpers/strategy';
 import { FRAMEWORKS } from './frameworks';
-import { HOSTS } from './hosts';
+import { HOSTS, settingsFrom } from './hosts';
 
 const issuer = createTestIssuer();
 issuer.revokeSession('revoked');
@@ -72,6 +72,7 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
     fetch = issuer.options.jwks.fetch,
     onRefusal = () => {},
     host = create,
+    settings = {},
   } = {}) {
     vi.spyOn(console, 'error').mockImplementation(() => {});
     const handle = vi.fn((user) => ({ id: user.id }));
@@ -80,6 +81,7 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
       audience: 'http://localhost:3000',
       accessTokensOnly: true,
       onRefusal,
+      ...settings,
       // With so short an age, every request waits for the keys.
       jwks: isSlow ? { fetch: slowly(fetch), cacheMaxAge: 1 } : { fetch },
     };
@@ -120,9 +122,37 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
     handle.mockClear();
     for (const { code, status, ...request } of refusals) {
       if (request.path === '/admin' && !hasAdmin) continue;
+      console.error.mockClear();
       expect(await ask(request)).toMatchObject({ status, code, challenge: challengeOf(code) });
+      const lines = code === 'missing_token' ? [] : [[expect.stringMatching(`^${code}: .{20}`)]];
+      expect(console.error.mock.calls).toEqual(lines);
+      expect(inspect(console.error.mock.calls)).not.toMatch(/eyJ[\w-]{20}/);
     }
     await expectOnlyGoodRequestHandled();
+  });
+
+  it('goes live by variables alone, and until then logs what to set', async () => {
+    const { environmentId } = issuer;
+    const live = (aud) => ({
+      headers: asCookie(issuer.accessToken({ iss: `auth.example.io/${environmentId}`, aud })),
+    });
+    async function startWith(variables) {
+      const { options } = await settingsFrom({
+        DYNAMIC_ENVIRONMENT_ID: environmentId,
+        ...variables,
+      });
+      return start({ settings: options });
+    }
+    const before = await startWith({});
+    expect((await before.ask(live('https://app.example.io'))).code).toBe('invalid_issuer');
+    expect(String(console.error.mock.calls)).toContain('set customHostname: "auth.example.io"');
+
+    const { ask } = await startWith({
+      DYNAMIC_CUSTOM_HOSTNAME: 'auth.example.io',
+      DYNAMIC_AUDIENCE: 'https://app.example.io',
+    });
+    expect((await ask(live('https://app.example.io'))).status).toBe(200);
+    expect((await ask(live('https://other.example'))).code).toBe('invalid_audience');
   });
 
   it.each([false, true])(

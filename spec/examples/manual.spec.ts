@@ -8,12 +8,14 @@ import { business, email, ethereum, solana } from '../helpers/credentials';
 import { codeBlockWith, read } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { outage } from '../helpers/issuer';
+import { codeOf } from '../helpers/strategy';
 import { EXPRESSES } from './hosts';
 import { runCode } from './run-code';
 
 const { DynamicStrategy, DynamicUsers } = dynamic;
 const issuer = createTestIssuer();
 const { environmentId, apiToken } = issuer.apiOptions;
+const options = { environmentId };
 const users = new DynamicUsers(issuer.apiOptions);
 const tokenOf = (sub) => issuer.accessToken({ sub });
 issuer.revokeSession('revoked');
@@ -29,10 +31,11 @@ issuer.setUser('contract', {
 });
 
 const runBlock = (page, text, given = {}, modules = {}) =>
-  runCode(codeBlockWith(page, text), { environmentId, apiToken, ...given }, modules);
+  runCode(codeBlockWith(page, text), { environmentId, apiToken, options, ...given }, modules);
 
 let api;
 beforeEach(() => {
+  vi.spyOn(console, 'error').mockImplementation(() => {});
   const realFetch = globalThis.fetch;
   api = vi.fn(issuer.apiOptions.fetch);
   vi.stubGlobal('fetch', (url, init) => {
@@ -86,7 +89,8 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
 
   it.each(webhookCases())('the webhook route answers %s', async (_, given, sent, status, calls) => {
     const onEvent = vi.fn(given.onEvent);
-    const url = await serveBlock('docs/webhooks.md', 'express.raw', { ...given, onEvent });
+    vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', given.secret);
+    const url = await serveBlock('docs/webhooks.md', 'express.raw', { onEvent });
     const reply = await fetch(`${url}/webhooks/dynamic`, { method: 'POST', ...sent });
     expect([reply.status, onEvent.mock.calls.length]).toEqual([status, calls]);
   });
@@ -105,7 +109,8 @@ function webhookCases() {
 
 it.each(webhookCases())('the Fetch webhook answers %s', async (_, given, sent, status, calls) => {
   const onEvent = vi.fn(given.onEvent);
-  const { POST } = await runBlock('docs/webhooks.md', 'function POST', { ...given, onEvent });
+  vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', given.secret);
+  const { POST } = await runBlock('docs/webhooks.md', 'function POST', { onEvent });
   const reply = await POST(post(sent)).catch(() => ({ status: 500 }));
   expect([reply.status, onEvent.mock.calls.length]).toEqual([status, calls]);
 });
@@ -119,7 +124,17 @@ it.each([
   ['wallet.unlinked', { id: 'wallet', userId: '' }, ['actor']],
   ['user.session.revoked', { id: 'session' }, ['actor']],
   ['admin.user.session.revoked', { id: 'session' }, ['actor']],
+  ['user.updated', { id: 'actor' }, ['actor']],
+  ...['wallet.created', 'wallet.deleted'].map((name) => [name, { id: 'wallet' }, ['actor']]),
+  ...['social.linked', 'social.unlinked', 'email.unlinked', 'merged'].map((name) => [
+    `user.${name}`,
+    {},
+    ['actor'],
+  ]),
   ['ping', {}, []],
+  ...['wallet.activity', 'wallet.exported', 'user.session.created', 'wallet.linked.later'].map(
+    (name) => [name, { id: 'other', userId: 'meant' }, []],
+  ),
 ])('on %s with %j, onEvent forgets %j', async (eventName, data, ids) => {
   const forget = vi.fn();
   const { onEvent } = await runBlock('docs/webhooks.md', 'users.forget', { users: { forget } });
@@ -127,8 +142,23 @@ it.each([
   expect(forget.mock.calls.flat()).toEqual(ids);
 });
 
+it('an incoming transaction leaves a user their last answer for an outage', async () => {
+  const users = new DynamicUsers({ environmentId, apiToken, cacheMaxAge: 0 });
+  const { onEvent } = await runBlock('docs/webhooks.md', 'users.forget', { users });
+  const load = () => codeOf(users.load({ sub: 'u', environment_id: environmentId }));
+  await load();
+  api.mockRejectedValue(new Error('down'));
+  await onEvent({ eventName: 'wallet.activity', userId: 'u', data: {} });
+  expect(await load()).toBe('ok');
+  await onEvent({ eventName: 'wallet.unlinked', userId: 'u', data: {} });
+  expect(await load()).toBe('user_unavailable');
+});
+
 it("the Next.js example has the manual's onEvent", () => {
-  const [, onEvent] = codeBlockWith('docs/webhooks.md', 'users.forget').split('export ');
+  const onEvent = codeBlockWith('docs/webhooks.md', 'users.forget').replace(
+    /^import.*|export /g,
+    '',
+  );
   expect(read('docs/examples/nextjs/app/api/webhooks/dynamic/route.ts')).toContain(onEvent);
 });
 
@@ -155,11 +185,10 @@ it.each([
   expect((await runBlock('docs/user.md', 'isStaff', { user })).isStaff).toBe(isStaff);
 });
 
-it('the page on testing gives a user a verified email', async () => {
-  const [, line] = /`(setUser\(id, \{ verifiedCredentials.*?)`/.exec(read('docs/testing.md'));
-  await runCode(`issuer.${line}`, { issuer, id: 'ann', email: 'ann@example.io' });
-  const user = await new DynamicStrategy(issuer.options, users.load).verifyToken(tokenOf('ann'));
-  expect([user.verifiedEmail, user.wallets]).toEqual(['ann@example.io', []]);
+it('the page on testing gives a user a wallet and a verified email', async () => {
+  await runBlock('docs/testing.md', 'setUser', { issuer });
+  const user = await new DynamicStrategy(issuer.options, users.load).verifyToken(tokenOf('user-1'));
+  expect(user).toMatchObject({ verifiedEmail: 'ann@example.io', wallets: [{ id: 'wallet-1' }] });
 });
 
 it("the README's Fetch handler answers with the user or the refusal", async () => {
@@ -172,10 +201,14 @@ it("the README's Fetch handler answers with the user or the refusal", async () =
 });
 
 it("the README's Fetch handler, given users.load, answers an outage with a 503", async () => {
-  const code = codeBlockWith('README.md', 'function GET').replace('Id })', 'Id }, users.load)');
-  const { GET } = await runCode(code, { environmentId, users });
+  const code = codeBlockWith('README.md', 'function GET').replace(
+    '(options)',
+    '(options, users.load)',
+  );
+  const { GET } = await runCode(code, { options, users });
   const reply = await GET(new Request('http://127.0.0.1/', { headers: asCookie(tokenOf('odd')) }));
   expect([reply.status, await reply.json()]).toEqual([503, { code: 'user_unavailable' }]);
+  expect(console.error).toHaveBeenCalledExactlyOnceWith(expect.stringContaining('Cannot look up'));
 });
 
 it.each([
@@ -200,4 +233,5 @@ it.each([
   });
   const { result, error } = await reply.json();
   expect([reply.status, result?.data ?? error.message]).toEqual([status, text]);
+  expect(console.error).toHaveBeenCalledTimes(status === 200 ? 0 : 1);
 });

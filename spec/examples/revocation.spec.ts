@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { asBearer, call, serve } from '../helpers/http';
 import { issuer } from '../helpers/issuer';
 import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
@@ -6,6 +6,8 @@ import { EXPRESSES, expressModules, loadExample } from './hosts';
 
 const { environmentId } = issuer;
 const REVOKED = event('user.session.revoked', environmentId, { id: 'a' });
+
+beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
 
 describe.each(EXPRESSES)('%s', (_, express, passport) => {
   async function start({ options = issuer.options, secret = WEBHOOK_SECRET, before = [] } = {}) {
@@ -30,6 +32,7 @@ describe.each(EXPRESSES)('%s', (_, express, passport) => {
       expect(await statusOf({ sid: 'a' })).toBe(200);
       expect([await deliver(url, body), await deliver(url, body)]).toEqual([204, 204]);
       expect(await statusOf({ sid: 'a' })).toBe(401);
+      expect(String(console.error.mock.calls)).toContain('The session has been revoked');
       expect(await statusOf({ sid: 'refreshed', originalSid: 'a' })).toBe(401);
       expect(await statusOf({ sid: 'b', sub: 'actor' })).toBe(200);
     },

@@ -81,6 +81,7 @@ describe('ws', () => {
     expect(response.statusCode).toBe(status);
     expect(response.headers['www-authenticate'] ?? null).toBe(challengeOf(code));
     expect(handler).not.toHaveBeenCalled();
+    expect(console.error).toHaveBeenCalledTimes(code === 'missing_token' ? 0 : 1);
   });
 });
 
@@ -123,6 +124,7 @@ describe.each(['/', '/chat', '/room-1'])('socket.io, in the namespace %s,', (nam
     ['xhr poll error', { extraHeaders: crossSite, transports: ['polling'] }],
   ])('refuses with %s', async (message, options) => {
     expect(await (await connect(options))('connect_error')).toMatchObject({ message });
+    expect(console.error).toHaveBeenCalledTimes(/missing|poll/.test(message) ? 0 : 1);
   });
 });
 

@@ -1,6 +1,7 @@
-// The manual's table of raw bodies. The system specs run the rows whose hosts are not installed here.
-import { buffer } from 'node:stream/consumers';
-import { Controller, HttpCode, Post, Req } from '@nestjs/common';
+// The manual's webhook routes. The system specs run those whose hosts are not installed here.
+import * as consumers from 'node:stream/consumers';
+import Router from '@koa/router';
+import * as nest from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -8,46 +9,48 @@ import express5 from 'express';
 import express4 from 'express4';
 import fastify from 'fastify';
 import Koa from 'koa';
-import { verifyWebhook } from 'passport-dynamic';
-import { describe, expect, it, vi } from 'vitest';
-import { codeBlockWith, rawBodyOn } from '../helpers/docs';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { codeBlockWith } from '../helpers/docs';
 import { serve } from '../helpers/http';
-import { deliver, event, signature, WEBHOOK_SECRET as secret } from '../helpers/webhook';
+import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { expectWebhookRoute, postExactly } from '../helpers/webhook-route';
-import { decorated, fromFetch, NEST_SETTINGS, serverOf } from './frameworks';
+import { fromFetch, NEST_SETTINGS, serverOf } from './frameworks';
 import { runCode } from './run-code';
 
-const PATH = '/webhooks/dynamic';
 const PING = event('ping', 'environment', {});
-const given = { secret, onEvent: async () => {} };
+const MODULES = {
+  '@koa/router': Router,
+  '@nestjs/common': nest,
+  'node:stream/consumers': consumers,
+};
+const blockWith = (text) => codeBlockWith('docs/webhooks.md', text);
 
-const evaluate = async (code, scope) =>
-  (await runCode(`const run = async () => (${code});`, { buffer, ...scope })).run();
+let onEvent;
+beforeEach(() => {
+  onEvent = vi.fn(async () => {});
+  vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', WEBHOOK_SECRET);
+  vi.spyOn(console, 'error').mockImplementation(() => {});
+});
 
-const verifyAsOn = async (host, scope, headers) =>
-  verifyWebhook({ body: await evaluate(rawBodyOn(host).body, scope), headers, secret });
+const runRoute = (code, given = {}, modules = MODULES) =>
+  runCode(code, { onEvent, ...given }, modules);
 
 const onExpress = (express) => async (isSetUp) => {
   const app = express().set('env', 'production');
   if (!isSetUp) app.use(express.json());
-  await runCode(codeBlockWith('docs/webhooks.md', 'express.raw'), { ...given, app }, { express });
+  await runRoute(blockWith('express.raw'), { app }, { express });
   return app;
 };
 
 const onNest = (Adapter) => async (isSetUp) => {
-  const [option, limit] = rawBodyOn('NestJS').setUp.slice(1);
-  const handle = async (req) => void (await verifyAsOn('NestJS', { req }, req.headers));
-  const controller = decorated(handle, Controller(), Post(PATH), HttpCode(204));
-  Req()(controller.prototype, 'me', 0);
+  const { WebhooksController } = await runRoute(blockWith('class WebhooksController'));
   const app = await NestFactory.create(
-    { module: class {}, controllers: [controller] },
+    { module: class {}, controllers: [WebhooksController] },
     new Adapter(),
-    {
-      ...NEST_SETTINGS,
-      ...(isSetUp && (await evaluate(`{ ${option} }`, {}))),
-    },
+    { ...NEST_SETTINGS, rawBody: isSetUp },
   );
-  if (Adapter === ExpressAdapter) await evaluate(`void ${limit}`, { app });
+  const [limit] = /app\.useBodyParser.*/.exec(blockWith('rawBody: true'));
+  if (Adapter === ExpressAdapter) await runCode(limit, { app });
   return serverOf(app);
 };
 
@@ -59,44 +62,36 @@ const HOSTS = {
   'NestJS on Fastify': onNest(FastifyAdapter),
 
   async Fastify(isSetUp) {
-    const app = fastify().setErrorHandler((error) => {
-      console.error(error);
-      throw error;
-    });
-    await app.register(async (scope) => {
-      for (const step of isSetUp ? rawBodyOn('Fastify').setUp : []) {
-        await evaluate(`void ${step}`, { fastify: scope });
-      }
-      scope.post(PATH, async (request, reply) => {
-        await verifyAsOn('Fastify', { request }, request.headers);
-        return reply.code(204).send();
-      });
-    });
+    const app = fastify();
+    const whole = blockWith('FastifyInstance');
+    const code = isSetUp ? whole : whole.replace(/.*ContentTypeParser.*/g, '');
+    await app.register((await runRoute(code)).default);
     return (await app.ready()).server;
   },
 
-  async 'a Fetch handler'() {
-    const code = codeBlockWith('docs/webhooks.md', rawBodyOn('Fetch handlers').body);
-    return fromFetch((await runCode(code, given)).POST);
-  },
+  'a Fetch handler': async () => fromFetch((await runRoute(blockWith('function POST'))).POST),
 
   Koa: async () =>
-    new Koa()
-      .use(async (ctx) => {
-        await verifyAsOn('Koa', { ctx }, ctx.headers);
-        ctx.status = 204;
-      })
-      .callback(),
+    new Koa().use((await runRoute(blockWith('@koa/router'))).webhooks.routes()).callback(),
 };
 
 describe.each(Object.keys(HOSTS))('on %s', (host) => {
-  async function start(isSetUp = true) {
-    vi.spyOn(console, 'error').mockImplementation(() => {});
-    return serve(await HOSTS[host](isSetUp));
-  }
+  const start = async (isSetUp = true) => serve(await HOSTS[host](isSetUp));
 
   it("the route takes Dynamic's webhooks, and answers no stranger with a 500", async () => {
     await expectWebhookRoute(await start());
+  });
+
+  it('it answers only once the event has been acted on', async () => {
+    onEvent.mockRejectedValue(new Error('down'));
+    expect(await deliver(await start(), PING)).toBe(500);
+    expect(onEvent).toHaveBeenCalledExactlyOnceWith(JSON.parse(PING));
+  });
+
+  it('a wrong secret is logged with its cure', async () => {
+    expect(await deliver(await start(), PING, signature(PING, 'other'))).toBe(401);
+    await vi.waitFor(() => expect(String(console.error.mock.calls)).toContain('Check the secret'));
+    expect(onEvent).not.toHaveBeenCalled();
   });
 
   // NestJS reads no body without a type.
@@ -108,7 +103,7 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
   }
 
   if (!['a Fetch handler', 'Koa'].includes(host)) {
-    it('without its set-up, a real webhook is an error that points to the table', async () => {
+    it('without its set-up, a real webhook is an error that points to the manual', async () => {
       expect(await deliver(await start(false), PING)).toBe(500);
       await vi.waitFor(() =>
         expect(String(console.error.mock.calls)).toContain('docs/webhooks.md#the-raw-body'),
@@ -118,14 +113,13 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
 });
 
 it.each([
-  ['text', { body: PING, isBase64Encoded: false }, 'ping'],
-  ['base64', { body: btoa(PING), isBase64Encoded: true }, 'ping'],
+  ['text', { body: PING, isBase64Encoded: false }, 204],
+  ['base64', { body: btoa(PING), isBase64Encoded: true }, 204],
   ['no body (version 1)', { body: null, isBase64Encoded: false }, 401],
   ['no body (version 2)', { isBase64Encoded: false }, 401],
 ])('a Lambda event with %s', async (_, sent, outcome) => {
   const headers = { 'X-Dynamic-Signature-256': signature(PING) };
-  const { eventName, status } = await verifyAsOn('Lambda', { event: sent }, headers).catch(
-    (e) => e,
-  );
-  expect(eventName ?? status).toBe(outcome);
+  const { handler } = await runRoute(blockWith('aws-lambda'));
+  expect(await handler({ ...sent, headers })).toEqual({ statusCode: outcome });
+  expect(onEvent).toHaveBeenCalledTimes(outcome === 204 ? 1 : 0);
 });

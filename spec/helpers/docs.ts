@@ -22,14 +22,16 @@ export function codeBlockWith(page, text) {
   return found[0];
 }
 
-/** A host's row in the table of raw bodies: the code for `body`, and each piece of its set-up. */
-export function rawBodyOn(host) {
-  const row = read('docs/webhooks.md')
-    .split('\n')
-    .find((line) => line.startsWith(`| ${host} `));
-  const [body, ...setUp] = [...row.matchAll(/`(.*?)`/g)].map(([, code]) => code);
-  return { body, setUp };
-}
+/** The path with which a block opens, if it is a file of a generated project. */
+export const pathOf = (block) => /^\/\/ ((src|pages)\/\S+)\n/.exec(block)?.[1];
+
+/** The page's code outside its blocks and headings. */
+export const inlineCode = (page) =>
+  [
+    ...read(page)
+      .replace(/^```.*?^```$|^#[^\n]*/gms, '')
+      .matchAll(/`(.*?)`/g),
+  ].map(([, code]) => code);
 
 /** The README's app with its lines for wallets, which `edit` may change first. */
 export function readmeAppWithWallets(edit = (lines) => lines) {
@@ -41,8 +43,10 @@ export function readmeAppWithWallets(edit = (lines) => lines) {
 const GIVEN = `
   const app: import('express').Express;
   const handler: import('express').RequestHandler;
-  const environmentId: string, apiToken: string, publicKey: string;
-  const secret: string | undefined;
+  const request: Request;
+  const environmentId: string, apiToken: string, publicKey: string, userId: string;
+  const options: import('passport-dynamic').DynamicStrategyOptions;
+  const issuer: import('passport-dynamic/testing').DynamicTestIssuer;
   const strategy: import('passport-dynamic').DynamicStrategy;
   const user: import('passport-dynamic').DynamicUser;
   const users: import('passport-dynamic').DynamicUsers;
@@ -50,13 +54,18 @@ const GIVEN = `
   function upsertAccount(fields: object): Promise<{ name: string }>;
   function findAccount(id: string): Promise<{ name: string } | undefined>;`;
 
-/** Writes each TypeScript block of the manual to a file of its own. */
+export const methodCalls = () =>
+  PAGES.flatMap(inlineCode).filter((code) => /^(await )?\w+(\.\w+)+\(/.test(code));
+
+/** Writes the manual's TypeScript to files, except the blocks that the system specs build. */
 export function writeSnippets(folder) {
   mkdirSync(folder, { recursive: true });
   writeFileSync(`${folder}/given.d.ts`, `declare global { ${GIVEN} } export {};`);
   for (const page of PAGES) {
-    codeBlocks(page, 'ts').forEach((code, i) =>
-      writeFileSync(`${folder}/${basename(page)}.${i}.mts`, code),
-    );
+    codeBlocks(page, 'ts')
+      .filter((code) => !pathOf(code))
+      .forEach((code, i) => writeFileSync(`${folder}/${basename(page)}.${i}.mts`, code));
   }
+  const imports = "import express from 'express'; import passport from 'passport';";
+  writeFileSync(`${folder}/inline.mts`, [imports, ...methodCalls()].join(';\n'));
 }

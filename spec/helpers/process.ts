@@ -2,16 +2,18 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
 
-/** Starts a program, and stops it when the test ends. */
-export function start(command, args, env = {}, cwd = '.') {
-  const child = spawn(command, args, { cwd, env: { ...process.env, ...env } });
+/** Starts a program, and stops it when the test ends. If it is `detached`, its children stop too. */
+export function start(command, args, env = {}, cwd = '.', detached = false) {
+  const child = spawn(command, args, { cwd, detached, env: { ...process.env, ...env } });
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
   const ended = once(child, 'close').then(([code]) => ({ code, output }));
-  onTestFinished(async () => {
-    child.kill('SIGKILL');
-    await ended;
-  });
+  async function stop() {
+    const isRunning = child.exitCode === null && !child.signalCode;
+    if (isRunning) process.kill(detached ? -child.pid : child.pid, 'SIGKILL');
+    return (await ended).output;
+  }
+  onTestFinished(stop);
 
   /** Resolves to the match once the program has printed `pattern`. */
   const printed = (pattern) =>
@@ -22,7 +24,7 @@ export function start(command, args, env = {}, cwd = '.') {
       ended.then(() => reject(new Error(`${command} ended early:\n${output}`)), reject);
     });
 
-  return { child, ended, printed };
+  return { child, ended, printed, stop };
 }
 
 /** Runs TypeScript against the built package. */
@@ -43,10 +45,12 @@ const preloading = (code) => ({
   NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(code)}`,
 });
 
-/** Variables with which a Node process's every fetch goes to that server on loopback. */
+/** Variables with which a Node process's fetches of other hosts go to that server on loopback. */
 export const fetchesTo = (server) =>
   preloading(`const real = fetch;
-    globalThis.fetch = (url, init) => real(new URL(new URL(url).pathname, '${server}'), init);`);
+    globalThis.fetch = (url, init) => new URL(url).hostname === '127.0.0.1'
+      ? real(url, init)
+      : real(new URL(new URL(url).pathname, '${server}'), init);`);
 
 /** Variables with which its fetches of other hosts fail, such as a tool's check for updates. */
 export const LOOPBACK_ONLY = preloading(`const real = fetch;

@@ -1,18 +1,11 @@
-import { execFileSync } from 'node:child_process';
-import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { serve } from '../helpers/http';
 import { DEMO_READY, startDemo } from '../helpers/process';
+import { launchChromium } from './helpers';
 
 let browser;
 
-beforeAll(async () => {
-  browser = await chromium.launch({
-    executablePath:
-      process.env.CHROMIUM ?? execFileSync('which', ['chromium'], { encoding: 'utf8' }).trim(),
-    args: ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
-  });
-});
+beforeAll(async () => void (browser = await launchChromium()));
 afterAll(() => browser?.close());
 
 async function openDemo() {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { chromium } from 'playwright-core';
 import { vi } from 'vitest';
 import { call, serve } from '../helpers/http';
 import { start, startScript } from '../helpers/process';
@@ -21,15 +22,25 @@ export const variablesOf = (issuer) => ({
 });
 
 /** Starts a server on the port that it is given as PORT, and waits until it answers. */
-export async function startServer(folder, [command, ...args], env = {}) {
+export async function startServer(folder, [command, ...args], env = {}, detached = false) {
   const PORT = await freePort();
-  const server = start(command, args, { PORT, ...env }, folder);
+  const server = start(command, args, { PORT, ...env }, folder, detached);
   const url = `http://127.0.0.1:${PORT}`;
   const hasEnded = server.ended.then(({ output }) => Promise.reject(new Error(output)));
   await Promise.race([vi.waitFor(() => call(url), { timeout: 60_000 }), hasEnded]);
-  const stop = async () => (server.child.kill('SIGKILL'), (await server.ended).output);
-  return { url, stop };
+  return { ...server, url };
 }
+
+/** It can reach loopback and nothing else. `rules` may send made-up hosts there. */
+export const launchChromium = (...rules) =>
+  chromium.launch({
+    executablePath: process.env.CHROMIUM ?? run('.', 'which', 'chromium').trim(),
+    args: [
+      '--disable-quic',
+      '--no-proxy-server',
+      `--host-resolver-rules=${[...rules, 'MAP * ~NOTFOUND', 'EXCLUDE 127.0.0.1'].join(', ')}`,
+    ],
+  });
 
 export async function startRedis(port) {
   const redis = start('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', '']);

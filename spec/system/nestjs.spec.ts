@@ -1,40 +1,18 @@
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { rawBodyOn, read } from '../helpers/docs';
 import { asBearer, call } from '../helpers/http';
 import { LOOPBACK_ONLY } from '../helpers/process';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import {
   copyExamples,
+  copyFromManual,
   createScratch,
   edit,
   install,
   logVersions,
   runWith,
-  write,
 } from './projects';
-import { expectGuards, startApp, VARIABLES } from './starter';
-
-const [, IMPORTED] = /`(appModule\(.*?)`/.exec(read('docs/frameworks.md'));
-const {
-  body,
-  setUp: [, rawBody, limit],
-} = rawBodyOn('NestJS');
-
-const WEBHOOK = `
-  import { Controller, HttpCode, Post, type RawBodyRequest, Req } from '@nestjs/common';
-  import type { Request } from 'express';
-  import { verifyWebhook } from 'passport-dynamic';
-  ${VARIABLES}
-
-  @Controller()
-  export class Webhooks {
-    @Post('webhooks/dynamic')
-    @HttpCode(204)
-    receive(@Req() req: RawBodyRequest<Request>) {
-      verifyWebhook({ body: ${body}, headers: req.headers, secret });
-    }
-  }`;
+import { expectGuards, startApp } from './starter';
 
 const { generate, pack } = createScratch();
 
@@ -54,26 +32,21 @@ describe.each([
     );
     install(folder, pack().tarball, `@nestjs/passport@${major}`, 'passport', '@types/passport');
     logVersions(folder, '@nestjs/core', '@nestjs/passport', 'typescript');
-    copyExamples(join(folder, 'src'), 'nestjs.ts', 'refusal.ts');
-    const head = `
-      import { DynamicUsers } from 'passport-dynamic';
-      import { appModule } from './nestjs.js';
-      import { Webhooks } from './webhooks.js';
-      ${VARIABLES}
-      const users = new DynamicUsers({ environmentId, apiToken });`;
-    edit(folder, 'src/app.module.ts', /@Module\(\{\s*imports: \[/, `${head}\n$&${IMPORTED}`);
+    copyExamples(join(folder, 'src'), 'nestjs.ts', 'refusal.ts', 'settings.ts');
+    copyFromManual(folder, 'docs/frameworks.md', 'src/app.module.ts');
 
-    write(folder, 'src/webhooks.ts', WEBHOOK);
-    edit(folder, 'src/app.module.ts', 'controllers: [', '$&Webhooks, ');
-    const type = "<import('@nestjs/platform-express').NestExpressApplication>";
-    edit(folder, 'src/main.ts', '(AppModule);', `${type}(AppModule, { ${rawBody} }); ${limit};`);
+    copyFromManual(folder, 'docs/webhooks.md', 'src/main.ts');
+    copyFromManual(folder, 'docs/webhooks.md', 'src/webhooks.controller.ts');
+    const line = "import { WebhooksController } from './webhooks.controller.js';\n";
+    edit(folder, 'src/app.module.ts', /^/, line);
+    edit(folder, 'src/app.module.ts', 'controllers: [', '$&WebhooksController, ');
   });
 
   it("the example builds and guards its routes, beside the manual's webhook route", async () => {
     build();
     const app = await startApp(folder, 'dist/main');
     await expectGuards(app);
-    const { body: user } = await call(`${app.url}/me`, asBearer(app.issuer.accessToken()));
+    const { body: user } = await call(`${app.url}/me`, asBearer(app.tokenWith()));
     expect(user.wallets).toMatchObject([{ chain: 'eip155' }]);
     await expectWebhookRoute(app.url);
   });
@@ -84,8 +57,8 @@ describe.each([
     copyExamples(join(folder, 'src'), 'nestjs-graphql.ts');
     edit(folder, 'src/app.module.ts', './nestjs.js', './nestjs-graphql.js');
     build();
-    const { url, issuer } = await startApp(folder, 'dist/main');
-    const member = asBearer(issuer.accessToken({ sub: 'member' }));
+    const { url, tokenWith } = await startApp(folder, 'dist/main');
+    const member = asBearer(tokenWith({ sub: 'member' }));
     const ask = (field, headers = {}) =>
       call(`${url}/graphql?query={${field}}`, { ...headers, 'apollo-require-preflight': 'yes' });
     expect([await ask('me'), await ask('admin', member), await ask('me', member)]).toMatchObject([

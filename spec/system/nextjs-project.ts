@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { listen, LOOPBACK_ONLY } from '../helpers/process';
 import { startServer, variablesOf } from './helpers';
+import { SDK_VARIABLES, SIGN_IN_PAGE } from './internet';
 import { edit, install, logVersions, runWith, write } from './projects';
 
 const FLAGS = '--use-npm --yes --skip-install --disable-git';
@@ -13,7 +14,7 @@ export const GENERATORS = {
   '14': 'create-next-app@14 NAME --use-npm',
 };
 
-const QUIET = { ...LOOPBACK_ONLY, NEXT_TELEMETRY_DISABLED: '1', NODE_ENV: 'production' };
+export const QUIET = { ...LOOPBACK_ONLY, NEXT_TELEMETRY_DISABLED: '1', NODE_ENV: 'production' };
 
 /** The starter's layout would fetch these. */
 const FONTS = ['Geist', 'Geist+Mono'].map(
@@ -27,27 +28,28 @@ export function createProject({ generate, pack }, kind) {
   install(folder, pack().tarball, 'passport', '@types/passport', '@types/express');
   logVersions(folder, 'next');
   cpSync('docs/examples/nextjs', folder, { recursive: true });
+  write(folder, 'app/sign-in/page.tsx', SIGN_IN_PAGE);
   if (kind === '14') edit(folder, 'dynamic.ts', /^.*\bconnection\b.*\n/gm, '');
   return folder;
 }
 
-/** With placeholders for the variables, as the manual allows. */
-export function build(folder) {
-  write(
-    folder,
-    '../fonts.json',
-    JSON.stringify(Object.fromEntries(FONTS.map((url) => [url, '/**/']))),
-  );
-  const env = {
-    ...QUIET,
-    NEXT_FONT_GOOGLE_MOCKED_RESPONSES: join(folder, '../fonts.json'),
-    DYNAMIC_ENVIRONMENT_ID: 'placeholder',
-    DYNAMIC_API_TOKEN: 'placeholder',
-  };
-  return runWith(env, folder, 'npm', 'run', 'build');
+/** The variable with which Next.js takes them from a file. */
+export function mockFonts(folder) {
+  const responses = Object.fromEntries(FONTS.map((url) => [url, '/**/']));
+  write(folder, '../fonts.json', JSON.stringify(responses));
+  return { NEXT_FONT_GOOGLE_MOCKED_RESPONSES: join(folder, '../fonts.json') };
 }
 
-const NEXT_START = [
+/** The manual allows these. */
+export const PLACEHOLDERS = {
+  DYNAMIC_ENVIRONMENT_ID: 'placeholder',
+  DYNAMIC_API_TOKEN: 'placeholder',
+};
+
+export const build = (folder, variables = { ...PLACEHOLDERS, ...SDK_VARIABLES.sandbox }) =>
+  runWith({ ...QUIET, ...mockFonts(folder), ...variables }, folder, 'npm', 'run', 'build');
+
+export const NEXT_START = [
   process.execPath,
   'node_modules/next/dist/bin/next',
   'start',

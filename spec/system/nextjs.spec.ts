@@ -1,16 +1,17 @@
-import { cpSync } from 'node:fs';
+import { cpSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { codeBlockWith, rawBodyOn, read } from '../helpers/docs';
+import { codeBlocks, codeBlockWith, read } from '../helpers/docs';
 import { asBearer, asCookie, call, CARRIERS, serve } from '../helpers/http';
 import { inPlaceOfDynamic } from '../helpers/process';
 import { challengeOf, commonRefusals } from '../helpers/refusals';
 import { wallet } from '../helpers/users';
 import { deliver, event } from '../helpers/webhook';
 import { expectWebhookRoute } from '../helpers/webhook-route';
+import { describeGoingLive } from './going-live';
 import { build, createProject, GENERATORS, startNext } from './nextjs-project';
-import { createScratch, edit, nodeOf, write } from './projects';
+import { copyFromManual, createScratch, edit, nodeOf, write } from './projects';
 
 const SIGNED_OUT = { id: undefined, leadsTo: '/sign-in', wallets: [] };
 const PREFETCHES = ['1', '2', '3'].map((kind) => ({ rsc: '1', 'next-router-prefetch': kind }));
@@ -27,23 +28,6 @@ const PAGES_ROUTE = `
     res.json(await strategy.verifyRequest(req));
   }`;
 
-const pagesWebhook = ({ body, setUp }) => `
-  import { buffer } from 'node:stream/consumers';
-  import type { NextApiRequest, NextApiResponse } from 'next';
-  import { DynamicAuthError, verifyWebhook } from 'passport-dynamic';
-
-  ${setUp[0]};
-
-  export default async function handler(req: NextApiRequest, res: NextApiResponse) {
-    try {
-      verifyWebhook({ body: ${body}, headers: req.headers, secret: process.env.DYNAMIC_WEBHOOK_SECRET });
-      res.status(204).end();
-    } catch (error) {
-      if (!(error instanceof DynamicAuthError)) throw error;
-      res.status(error.status).end();
-    }
-  }`;
-
 const scratch = createScratch();
 
 describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (kind) => {
@@ -54,13 +38,22 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
     built = build(folder);
   });
 
-  /** Gives a function that posts to the action, as a browser without scripts does. */
+  /** Gives a function that posts to the action, as a browser without scripts does.
+   * That gives where the action leads, or else its status. */
   async function actionOf({ url, get, tokenOf }) {
     const page = await (await get('/account', asCookie(tokenOf('member')))).text();
     const body = new FormData();
     body.set(/name="(\$ACTION_ID_\w+)"/.exec(page)[1], '');
-    const post = (headers) => fetch(`${url}/account`, { method: 'POST', body, headers });
-    return async (headers) => (await post({ origin: url, ...headers })).status;
+    return async (given) => {
+      const headers = { origin: url, ...given };
+      const reply = await fetch(`${url}/account`, {
+        method: 'POST',
+        body,
+        headers,
+        redirect: 'manual',
+      });
+      return reply.headers.get('location') ?? reply.status;
+    };
   }
 
   it('the example builds with no complaint, under the settings that this kind is for', () => {
@@ -68,7 +61,7 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
     expect(read(join(folder, configFile)).includes('cacheComponents: true')).toBe(kind === '16');
   });
 
-  it('the route handler and the page let in a user, and nobody else, with a clean log', async () => {
+  it('the route handler and the page let in a user, and log why they refuse anyone else', async () => {
     const { url, issuer, page, tokenOf, stop } = await startNext(folder);
     issuer.setUser('member', { verifiedCredentials: [wallet('0xa'), wallet('0xb')] });
     for (const [, carry] of CARRIERS) {
@@ -84,16 +77,21 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
       expect(reply).toMatchObject({ status, body: { code }, challenge: challengeOf(code) });
       expect(await page(headers)).toEqual(SIGNED_OUT);
     }
-    expect(await stop()).not.toMatch(/error|warning|unstable|Date\.now/i);
+    const log = await stop();
+    const codes = commonRefusals(issuer).flatMap(({ code }) => [code, code]);
+    expect(log.match(/^[a-z]+_\w+(?=: )/gm)).toEqual(
+      codes.filter((code) => code !== 'missing_token'),
+    );
+    expect(log).not.toMatch(/error|warning|unstable|Date\.now|eyJ/i);
   });
 
-  it('the server action runs for a user, and for nobody else', async () => {
+  it('the server action runs for a user, and sends anyone else to sign in', async () => {
     const next = await startNext(folder);
     const post = await actionOf(next);
     // Next.js itself compares only the host of Origin, so this one is refused by our check alone.
     const crossSite = { ...asCookie(next.tokenOf('victim')), 'sec-fetch-site': 'cross-site' };
     for (const headers of [crossSite, ...commonRefusals(next.issuer).map((row) => row.headers)]) {
-      expect(await post(headers)).toBe(500);
+      expect(await post(headers)).toBe('/sign-in');
     }
     expect(await post(asCookie(next.tokenOf('member')))).toBe(200);
     expect((await next.stop()).match(/Saved for \S+/g)).toEqual(['Saved for member']);
@@ -118,7 +116,7 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
 
     issuer.setUser('actor', null);
     expect(await send('user.deleted', { id: 'actor' })).toBe(204);
-    expect([await everywhere(), await page(headers)]).toEqual([[401, 0, 500], SIGNED_OUT]);
+    expect([await everywhere(), await page(headers)]).toEqual([[401, 0, '/sign-in'], SIGNED_OUT]);
   });
 
   it('the webhook route answers no stranger with a 500', async () => {
@@ -178,15 +176,23 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
     expect(await second.page(asCookie(after))).toEqual(SIGNED_OUT);
   });
 
+  if (kind === '16') describeGoingLive(() => folder);
+
   describe('as standalone output', () => {
     // Away from the project, whose node_modules would make up for a missing file.
     const deployed = join(scratch.scratch, `deployed-${kind}`);
 
     beforeAll(() => {
-      const given = "const environmentId = process.env.DYNAMIC_ENVIRONMENT_ID ?? '';\n";
+      const [options] = /^const { env }.*?^};/ms.exec(codeBlocks('README.md', 'js')[0]);
+      const given = options.replace(
+        'options',
+        "$&: import('passport-dynamic').DynamicStrategyOptions",
+      );
       write(folder, 'app/api/readme/route.ts', given + codeBlockWith('README.md', 'function GET'));
       write(folder, 'pages/api/old/me.ts', PAGES_ROUTE);
-      write(folder, 'pages/api/old/webhooks/dynamic.ts', pagesWebhook(rawBodyOn('Next.js Pages')));
+      copyFromManual(folder, 'docs/webhooks.md', 'pages/api/webhooks/dynamic.ts');
+      // The example's own route has that path.
+      renameSync(join(folder, 'pages/api/webhooks'), join(folder, 'pages/api/old/webhooks'));
       edit(folder, configFile, /nextConfig.* = \{/, "$& output: 'standalone',");
       build(folder);
       cpSync(join(folder, '.next/standalone'), deployed, {

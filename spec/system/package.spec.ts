@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { codeBlocks, codeBlockWith, readmeAppWithWallets } from '../helpers/docs';
+import { codeBlocks, codeBlockWith, inlineCode, readmeAppWithWallets } from '../helpers/docs';
 import { asBearer, asCookie, call } from '../helpers/http';
 import { inPlaceOfDynamic } from '../helpers/process';
 import { startServer } from './helpers';
@@ -68,15 +68,15 @@ const issuer = createTestIssuer();
 issuer.revokeSession('revoked');
 
 /** Starts an app as the README says to, with the test issuer in place of Dynamic. */
-async function startApp(folder, file) {
+async function startApp(folder, file, more = '') {
   const { environmentId, apiToken } = issuer.apiOptions;
   writeFileSync(
     join(folder, '.env'),
-    `DYNAMIC_ENVIRONMENT_ID=${environmentId}\nDYNAMIC_API_TOKEN=${apiToken}\n`,
+    `DYNAMIC_ENVIRONMENT_ID=${environmentId}\nDYNAMIC_API_TOKEN=${apiToken}\n${more}`,
   );
   const command = [process.execPath, '--env-file=.env', file];
-  const { url } = await startServer(folder, command, await inPlaceOfDynamic(issuer));
-  return (headers = {}) => call(`${url}/me`, headers);
+  const { url, stop } = await startServer(folder, command, await inPlaceOfDynamic(issuer));
+  return Object.assign((headers = {}) => call(`${url}/me`, headers), { stop });
 }
 
 async function expectWalletsAndJsonErrors(ask) {
@@ -126,20 +126,40 @@ describe.each([
     expect(replies.map(({ status }) => status)).toEqual([401, 200, 200]);
   });
 
-  it("runs it with the README's wallets and JSON errors", async () => {
-    const edited = readmeAppWithWallets().replace(
-      '{ environmentId }',
-      '{ environmentId, refuseWithError: true }',
+  it('takes it live by variables alone, and until then logs what to set', async () => {
+    write('app.mjs', app);
+    const iss = `auth.example.io/${issuer.environmentId}`;
+    const from = (aud) => asCookie(issuer.accessToken({ iss, aud }));
+    const sandbox = await startApp(
+      folder,
+      'app.mjs',
+      'DYNAMIC_CUSTOM_HOSTNAME=\nDYNAMIC_AUDIENCE=',
     );
-    write('app.mjs', edited + jsonErrors);
+    for (const headers of [{}, from('https://app.example.io')]) await sandbox(headers);
+    expect(await sandbox.stop()).toMatch(/^[^\n]*set customHostname: "auth.example.io"\.\n$/);
+
+    const variables = codeBlocks('docs/going-live.md', 'sh')[0]
+      .match(/.*example\.io\n/g)
+      .join('');
+    const live = await startApp(folder, 'app.mjs', variables);
+    expect((await live(from('https://app.example.io'))).status).toBe(200);
+    expect((await live(from('https://other.example'))).status).toBe(401);
+  });
+
+  const whole =
+    readmeAppWithWallets().replace('options = {', '$& refuseWithError: true,') + jsonErrors;
+
+  it("runs it with the README's wallets and JSON errors", async () => {
+    write('app.mjs', whole);
     await expectWalletsAndJsonErrors(await startApp(folder, 'app.mjs'));
   });
 
   it('compiles in a strict TypeScript project, declarations included, and runs', async () => {
     cpSync('spec/types/usage.ts', join(folder, 'usage.cts'));
     write('typed.mts', IMPORT);
-    const server = readmeAppWithWallets()
-      .replace(/process\.env\.DYNAMIC_\w+/g, "$& ?? ''")
+    const server = inlineCode('README.md')
+      .filter((code) => code.startsWith('const '))
+      .reduce((code, typed) => code.replace(typed.split(':')[0], typed), whole)
       .replace('res.json(req.user)', 'res.json(req.user?.wallets.length)');
     write('server.mts', server + codeBlockWith('README.md', 'declare global'));
     const compilerOptions = {

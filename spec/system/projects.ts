@@ -4,7 +4,7 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } fro
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll } from 'vitest';
-import { read } from '../helpers/docs';
+import { codeBlockWith, read } from '../helpers/docs';
 
 /** Gives what a command printed, and throws with it if the command fails. */
 export function runWith(env, cwd, command, ...args) {
@@ -39,6 +39,13 @@ export function edit(folder, file, pattern, replacement) {
 
 export function copyExamples(folder, ...files) {
   for (const file of files) cpSync(`docs/examples/${file}`, join(folder, file));
+}
+
+/** Writes a file as the manual shows it. A webhook route is given an `onEvent` that does nothing. */
+export function copyFromManual(folder, page, file) {
+  const code = codeBlockWith(page, `// ${file}\n`);
+  const onEvent = 'async function onEvent(event: object) { void event; }\n';
+  write(folder, file, code.includes('onEvent(') ? code + onEvent : code);
 }
 
 /** Ranges move, so the log says what they gave. */

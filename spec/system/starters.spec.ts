@@ -1,18 +1,28 @@
 // Koa has no generator of its own, and Hono's downloads its templates from another host.
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { codeBlocks, codeBlockWith, rawBodyOn } from '../helpers/docs';
+import { codeBlocks, codeBlockWith, inlineCode } from '../helpers/docs';
 import { asCookie, call } from '../helpers/http';
 import { expectWebhookRoute } from '../helpers/webhook-route';
-import { copyExamples, createScratch, edit, install, logVersions, run, write } from './projects';
-import { expectGuards, startApp, VARIABLES } from './starter';
+import {
+  copyExamples,
+  copyFromManual,
+  createScratch,
+  edit,
+  install,
+  logVersions,
+  run,
+  write,
+} from './projects';
+import { expectGuards, startApp } from './starter';
 
 const { generate, newProject, pack } = createScratch();
 
 it("the project of express-generator runs the README's route and the manual's webhook", async () => {
   const folder = generate('express', 'express-generator@4 express');
   install(folder, pack().tarball, 'passport');
-  run(folder, ...rawBodyOn('Express').setUp.at(-1).split(' '));
+  const upgrade = inlineCode('docs/webhooks.md').find((code) => code.startsWith('npm install'));
+  run(folder, ...upgrade.split(' '));
   logVersions(folder, 'express');
 
   const [readme] = codeBlocks('README.md', 'js');
@@ -20,49 +30,34 @@ it("the project of express-generator runs the README's route and the manual's we
     const passport = require('passport');
     const { DynamicStrategy, verifyWebhook } = require('passport-dynamic');
     const onEvent = async () => {};
-    ${VARIABLES}
-    ${readme.match(/^(passport\.use|app\.get).*/gm).join('\n')}
+    ${readme.replace(/^(import|const app|app\.listen).*/gm, '')}
     ${codeBlockWith('docs/webhooks.md', 'express.raw').replace(/^import.*/gm, '')}`;
   edit(folder, 'app.js', 'app.use(express.json());', `${code}$&`);
 
-  const { url, issuer } = await startApp(folder, 'bin/www');
-  const member = asCookie(issuer.accessToken({ sub: 'member' }));
+  const { url, tokenWith } = await startApp(folder, 'bin/www');
+  const member = asCookie(tokenWith({ sub: 'member' }));
   expect([await call(url), await call(`${url}/me`), await call(`${url}/me`, member)]).toMatchObject(
     [{ status: 200 }, { status: 401 }, { status: 200, body: { id: 'member' } }],
   );
   await expectWebhookRoute(url);
 });
 
-const plugin = (imports, code) => `
-  import type { FastifyPluginAsync } from 'fastify';
-  ${imports}
-  const plugin: FastifyPluginAsync = async (fastify) => { ${code} };
-  export default plugin;`;
+const ACCOUNT_ROUTES = `
+  import type { FastifyInstance } from 'fastify';
+  import { createApp } from '../fastify.js';
+  import { options } from '../settings.js';
+  export default async function account(fastify: FastifyInstance) {
+    createApp(options, async (request) => request.user, fastify);
+  }`;
 
 it("the project of fastify-cli runs the example and the manual's webhook", async () => {
   const folder = generate('fastify', 'fastify-cli@8 generate fastify --lang=ts');
   install(folder, pack().tarball, '@fastify/passport', 'passport', '@types/passport');
   logVersions(folder, 'fastify', '@fastify/passport', 'typescript');
-  copyExamples(join(folder, 'src'), 'fastify.ts', 'refusal.ts');
+  copyExamples(join(folder, 'src'), 'fastify.ts', 'refusal.ts', 'settings.ts');
 
-  const account = `const environmentId = process.env.DYNAMIC_ENVIRONMENT_ID ?? '';
-    createApp({ environmentId }, async (request) => request.user, fastify);`;
-  write(
-    folder,
-    'src/routes/account.ts',
-    plugin("import { createApp } from '../fastify.js';", account),
-  );
-  const { body, setUp } = rawBodyOn('Fastify');
-  const webhook = `${setUp.join(';')};
-    fastify.post('/webhooks/dynamic', async (request, reply) => {
-      verifyWebhook({ body: ${body}, headers: request.headers, secret: process.env.DYNAMIC_WEBHOOK_SECRET });
-      return reply.code(204).send();
-    });`;
-  write(
-    folder,
-    'src/routes/webhook.ts',
-    plugin("import { verifyWebhook } from 'passport-dynamic';", webhook),
-  );
+  write(folder, 'src/routes/account.ts', ACCOUNT_ROUTES);
+  copyFromManual(folder, 'docs/webhooks.md', 'src/routes/webhook.ts');
   // Without it the starter does not build, whatever is in it. The manual says so.
   edit(folder, 'tsconfig.json', '"outDir"', '"rootDir": "src", $&');
   run(folder, 'npm', 'run', 'build:ts');
@@ -80,21 +75,17 @@ it("the project of fastify-cli runs the example and the manual's webhook", async
 });
 
 it("Google's functions framework runs the manual's webhook", async () => {
-  const folder = newProject('functions', pack().tarball, '@google-cloud/functions-framework');
-  logVersions(folder, '@google-cloud/functions-framework');
-  const code = `
-    const { DynamicAuthError, verifyWebhook } = require('passport-dynamic');
-    ${VARIABLES}
-    exports.hook = (req, res) => {
-      try {
-        verifyWebhook({ body: ${rawBodyOn('Cloud Functions').body}, headers: req.headers, secret });
-        res.sendStatus(204);
-      } catch (error) {
-        if (!(error instanceof DynamicAuthError)) throw error;
-        res.sendStatus(error.status);
-      }
-    };`;
-  write(folder, 'index.js', code);
-  const { url } = await startApp(folder, 'node_modules/.bin/functions-framework', '--target=hook');
+  const packages = ['@google-cloud/functions-framework', 'passport', '@types/passport'];
+  const folder = newProject('functions', pack().tarball, ...packages);
+  logVersions(folder, packages[0]);
+  copyFromManual(folder, 'docs/webhooks.md', 'src/index.ts');
+  const compilerOptions = { strict: true, module: 'nodenext', rootDir: 'src', outDir: '.' };
+  write(folder, 'tsconfig.json', JSON.stringify({ compilerOptions, files: ['src/index.ts'] }));
+  run('.', 'npx', 'tsc', '-p', folder);
+  const { url } = await startApp(
+    folder,
+    'node_modules/.bin/functions-framework',
+    '--target=webhook',
+  );
   await expectWebhookRoute(url);
 });

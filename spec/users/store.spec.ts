@@ -115,7 +115,7 @@ it('tells onError of a store that keeps nothing, and goes on from memory', async
     [
       {
         message:
-          'The store lost an entry at once. Check that set takes milliseconds, and that get gives back what was set.',
+          'The store lost an entry at once. Check that get reads from the primary and not a replica, that it gives back what was set, and that set takes milliseconds.',
       },
     ],
   ]);

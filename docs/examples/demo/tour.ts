@@ -14,14 +14,21 @@ export async function tour(url: string): Promise<void> {
     console.log(`GET ${path.padEnd(11)} ${label.padEnd(14)} ${response.status}  ${answer}`);
   }
 
-  const token = await atStandIn('member');
-  await show('bearer', bearer(token));
-  await show('cookie', cookie(token));
-  await show('wallet linked', cookie(await atStandIn('member', 'link')));
-  await show('no token', {});
-  await show('MFA pending', bearer(await atStandIn('mfa')));
-  await show('expired', bearer(await atStandIn('expired')));
-  await show('missing scope', bearer(token), '/api/admin');
-  await atStandIn('member', 'sign-out');
-  await show('signed out', cookie(token));
+  // The table says why each request is refused, so the server's log need not interrupt it.
+  const log = console.error;
+  console.error = () => undefined;
+  try {
+    const token = await atStandIn('member');
+    await show('bearer', bearer(token));
+    await show('cookie', cookie(token));
+    await show('wallet linked', cookie(await atStandIn('member', 'link')));
+    await show('no token', {});
+    await show('MFA pending', bearer(await atStandIn('mfa')));
+    await show('expired', bearer(await atStandIn('expired')));
+    await show('missing scope', bearer(token), '/api/admin');
+    await atStandIn('member', 'sign-out');
+    await show('signed out', cookie(token));
+  } finally {
+    console.error = log;
+  }
 }

@@ -1,14 +1,12 @@
 import { headers } from 'next/headers';
+import { redirect } from 'next/navigation';
 import { connection } from 'next/server';
 import { DynamicApiError, DynamicAuthError, DynamicStrategy, DynamicUsers } from 'passport-dynamic';
+import { options, usersOptions } from './settings';
 
 function create() {
-  const environmentId = process.env.DYNAMIC_ENVIRONMENT_ID ?? '';
-  // The two URLs are for tests. Leave them unset, and the answers come from Dynamic.
-  const { DYNAMIC_API_BASE_URL: apiBaseUrl, DYNAMIC_JWKS_URI: jwksUri } = process.env;
-  const apiToken = process.env.DYNAMIC_API_TOKEN ?? '';
-  const users = new DynamicUsers({ environmentId, apiToken, apiBaseUrl });
-  return { users, strategy: new DynamicStrategy({ environmentId, jwksUri }, users.load) };
+  const users = new DynamicUsers(usersOptions);
+  return { users, strategy: new DynamicStrategy(options, users.load) };
 }
 
 // Next.js runs this module once for route handlers, and again for pages and actions. With an
@@ -16,24 +14,39 @@ function create() {
 const shared = globalThis as { passportDynamic?: ReturnType<typeof create> };
 export const { users, strategy } = (shared.passportDynamic ??= create());
 
-/** Next.js does not tell the method. Say POST wherever state changes, for the origin check. */
+/** The messages name options. These are the variables that set them. */
+const HINTS: Record<string, string> = {
+  invalid_issuer: ' See DYNAMIC_ENVIRONMENT_ID and DYNAMIC_CUSTOM_HOSTNAME.',
+  invalid_audience: ' See DYNAMIC_AUDIENCE.',
+};
+
+/** The message names the cure, and never holds a token. A visitor with no token is no news. */
+function log({ code, message }: DynamicAuthError | DynamicApiError) {
+  if (code !== 'missing_token') console.error(`${code}: ${message}${HINTS[code] ?? ''}`);
+}
+
+/** For a `.catch()`: a refusal means nobody. An outage stays an error, and signs no one out. */
+export function nobodyIfRefused(error: unknown): null {
+  if (!(error instanceof DynamicAuthError) || error.status === 503) throw error;
+  log(error);
+  return null;
+}
+
+/**
+ * For pages and actions. It sends anyone who is refused to /sign-in, by throwing, so do not catch
+ * it. Next.js does not tell the method: say POST wherever state changes, for the origin check.
+ */
 export async function requireUser(method: 'GET' | 'POST') {
   // A prefetch ends here. Further on, Next.js would cancel a fetch that other users wait for.
   await connection();
-  return strategy.verifyRequest({ method, headers: await headers() });
-}
-
-/** For a page's `.catch()`: a refusal means nobody. An outage stays an error, and signs no one out. */
-export function nobodyIfRefused(error: unknown): null {
-  if (error instanceof DynamicAuthError && error.status !== 503) return null;
-  throw error;
+  const request = { method, headers: await headers() };
+  return (await strategy.verifyRequest(request).catch(nobodyIfRefused)) ?? redirect('/sign-in');
 }
 
 /** For a route handler's `catch`: a refusal is a 401 or 403, and an outage a 503. */
 export function errorResponse(error: unknown): Response {
   if (!(error instanceof DynamicAuthError || error instanceof DynamicApiError)) throw error;
-  // The cause of a 503 is for your log, not for the client.
-  if (!error.expose) console.error(error.message);
+  log(error);
   const challenge = error instanceof DynamicAuthError ? error.headers : {};
   return Response.json({ code: error.code }, { status: error.status, headers: challenge });
 }

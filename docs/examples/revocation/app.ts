@@ -22,11 +22,15 @@ export function createApp(
   handler: RequestHandler,
 ) {
   passport.use(
-    new DynamicStrategy({ ...options, refuseWithError: true }, async (claims) => {
+    new DynamicStrategy({ ...options, refuseWithError: true }, async (claims, done) => {
       const sessions = sessionsOf(claims);
-      // A token without a session id could never be revoked.
-      if (sessions.length === 0) return false;
-      return !(await revoked.hasAny([...sessions, `user:${claims.sub}`])) && userFromClaims(claims);
+      if (sessions.length === 0) {
+        done(null, false, 'The token has no session id, so it could never be revoked.');
+      } else if (await revoked.hasAny([...sessions, `user:${claims.sub}`])) {
+        done(null, false, 'The session has been revoked, or the user deleted. Sign in again.');
+      } else {
+        done(null, userFromClaims(claims));
+      }
     }),
   );
 

@@ -1,6 +1,5 @@
-import { redirect } from 'next/navigation';
 import { Suspense } from 'react';
-import { nobodyIfRefused, requireUser } from '../../dynamic';
+import { requireUser } from '../../dynamic';
 import { save } from './actions';
 
 // Anyone can see what is outside Account, so put nothing private here.
@@ -14,13 +13,12 @@ export default function Page() {
 
 // Check in each page. A layout does not run on every navigation, and does not stop its page.
 async function Account() {
-  const user = await requireUser('GET').catch(nobodyIfRefused);
-  if (!user) redirect('/sign-in');
+  const user = await requireUser('GET');
   return (
     <form action={save}>
       <ul>
-        {user.wallets.map(({ id, address }) => (
-          <li key={id}>{address}</li>
+        {user.wallets.map(({ chain, address }) => (
+          <li key={`${chain} ${address}`}>{address}</li>
         ))}
       </ul>
       <button>{`Save as ${user.id}`}</button>

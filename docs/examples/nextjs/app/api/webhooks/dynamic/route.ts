@@ -1,11 +1,28 @@
 import { type DynamicWebhookEvent, verifyWebhook } from 'passport-dynamic';
 import { errorResponse, users } from '../../../../dynamic';
 
-/** Forgetting only costs a lookup, so it takes each user whom the event may mean. */
+/** Only these change a lookup. Each forget costs a lookup, and in an outage a 503. */
+const CHANGES = new Set([
+  'user.updated',
+  'user.deleted',
+  'user.merged',
+  'user.session.revoked',
+  'admin.user.session.revoked',
+  'user.email.unlinked',
+  'user.social.linked',
+  'user.social.unlinked',
+  'wallet.created',
+  'wallet.deleted',
+  'wallet.linked',
+  'wallet.unlinked',
+  'wallet.transferred',
+]);
+
 async function onEvent({ eventName, userId, data }: DynamicWebhookEvent) {
-  if (!/\b(user|wallet)\./.test(eventName)) return;
+  if (!CHANGES.has(eventName)) return;
   const isOfUser = eventName === 'user.updated' || eventName === 'user.deleted';
-  for (const id of [isOfUser ? data.id : data.userId, userId]) {
+  const subject = isOfUser ? data.id : data.userId;
+  for (const id of subject === userId ? [userId] : [subject, userId]) {
     if (id && typeof id === 'string') await users.forget(id);
   }
 }
