@@ -1,5 +1,5 @@
 import { DynamicStrategy, DynamicUsers } from 'passport-dynamic';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { codeBlocks, inlineCode, read } from '../helpers/docs';
 import { issuer } from '../helpers/issuer';
 import { codeOf } from '../helpers/strategy';
@@ -50,6 +50,16 @@ it.each([',', 'https://app.example.io,', '*', 'https://a.example https://b.examp
     await expect(strategyWith({ DYNAMIC_AUDIENCE })).rejects.toThrow('audience must be an origin');
   },
 );
+
+it.each([
+  [{}, 0],
+  [{ DYNAMIC_CUSTOM_HOSTNAME: 'auth.example.io' }, 1],
+  [{ DYNAMIC_CUSTOM_HOSTNAME: 'auth.example.io', DYNAMIC_AUDIENCE: 'https://example.io' }, 0],
+])('%j gives %i warnings of a missing audience', async (variables, count) => {
+  const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+  await settingsFrom(variables);
+  expect(warn).toHaveBeenCalledTimes(count);
+});
 
 it('the Next.js example has the same file', () => {
   expect(read('docs/examples/nextjs/settings.ts')).toBe(read('docs/examples/settings.ts'));

@@ -132,7 +132,8 @@ export function describeGoingLive(folderOf) {
       it("3. no audience lets in another site's token", async () => {
         const site = await siteWith(({ live }) => ({ ...live, DYNAMIC_AUDIENCE: undefined }));
         await site.signIn(OTHER_SITE);
-        expect([await site.open(), await site.log()]).toEqual([IN, '']);
+        expect(await site.open()).toBe(IN);
+        expect(await site.log()).toContain(promised(3, 'If you miss it'));
       });
 
       it('3. the audience refuses that token', async () => {

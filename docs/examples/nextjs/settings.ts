@@ -14,6 +14,11 @@ export const options = {
   jwksUri: optional(env.DYNAMIC_JWKS_URI), // only for tests
 };
 
+// Any other missing variable shows at once. This one would only let more tokens in.
+if (options.customHostname && !options.audience) {
+  console.warn("DYNAMIC_AUDIENCE is unset, so other sites' tokens are accepted too.");
+}
+
 /** For `DynamicUsers`. */
 export const usersOptions = {
   environmentId,
