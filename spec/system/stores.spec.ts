@@ -1,9 +1,10 @@
 // What docs/wallets.md says of Redis clients, on a real Redis.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { transformSync } from 'esbuild';
 import { read } from '../helpers/docs';
 import { listen } from '../helpers/process';
@@ -18,10 +19,11 @@ const DRIVER = `
   const { url, ...options } = JSON.parse(process.argv[2]);
   const heard = [];
   const onError = ({ message }) => heard.push(message);
-  const users = createUsers({ ...options, cacheMaxAge: 0, onError }, url);
+  const users = createUsers({ ...options, onError }, url);
   const work = {
-    load: () => users.load({ sub: 'a', environment_id: options.environmentId }),
+    load: () => users.load({ sub: 'a', sid: 'session', environment_id: options.environmentId }),
     forget: () => users.forget('a'),
+    ping: () => users.forget('nobody'),
   };
   process.on('message', async (name) => {
     const outcome = await work[name]().then(() => 'ok', (error) => error.status);
@@ -45,35 +47,107 @@ function createProject(name, code, ...packages) {
   return folder;
 }
 
-/** A process that has looked a user up and stored them. Then the API goes down. */
-async function startWarm(folder, execPath = process.execPath, env = {}) {
+/** A Redis, Dynamic's API, and a way to start processes that use both. */
+async function startWorld(folder, execPath = process.execPath, env = {}) {
   const issuer = createTestIssuer();
   const { apiBaseUrl, close } = await listen(issuer);
   const port = await freePort();
   const redis = await startRedis(port);
   const { environmentId, apiToken } = issuer.apiOptions;
-  const options = { environmentId, apiToken, apiBaseUrl, url: `redis://127.0.0.1:${port}` };
-  const settings = { execPath, execArgv: [], env, silent: true };
-  const child = fork(join(folder, 'driver.mjs'), [JSON.stringify(options)], settings);
-  onTestFinished(() => void child.kill('SIGKILL'));
-  const ended = once(child, 'exit');
-  const ask = async (name) =>
-    child.send(name) && (await Promise.race([once(child, 'message'), ended]))[0];
 
-  expect(await ask('load')).toEqual({ outcome: 'ok', heard: '' });
-  await close();
-  const cli = (...args) => redisCli(port, ...args);
-  const stopRedis = () => redis.child.kill('SIGKILL') && redis.ended;
-  return { ask, cli, ended, stopRedis, refuse: () => refuseCommands(port) };
+  function startProcess(redisPort, more = {}) {
+    const url = `redis://127.0.0.1:${redisPort}`;
+    const options = { environmentId, apiToken, apiBaseUrl, url, ...more };
+    const settings = { execPath, execArgv: [], env, silent: true };
+    const child = fork(join(folder, 'driver.mjs'), [JSON.stringify(options)], settings);
+    onTestFinished(() => void child.kill('SIGKILL'));
+    const ended = once(child, 'exit');
+    const ask = async (name) =>
+      child.send(name) && (await Promise.race([once(child, 'message'), ended]))[0];
+    return { ask, ended };
+  }
+  return { issuer, closeApi: close, port, redis, startProcess };
 }
 
-describe.each([4, 5, 6])('fleet.ts on node-redis %i', (major) => {
+/** A process that has looked a user up and stored them. Then the API goes down. */
+async function startWarm(...args) {
+  const { closeApi, port, redis, startProcess } = await startWorld(...args);
+  const { ask, ended } = startProcess(port, { cacheMaxAge: 0 });
+  expect(await ask('load')).toEqual({ outcome: 'ok', heard: '' });
+  await closeApi();
+  const cli = (...args) => redisCli(port, ...args);
+  return { ask, cli, ended, stopRedis: redis.stop, refuse: () => refuseCommands(port) };
+}
+
+/**
+ * The way to Redis. It loses the first write of a lookup, with its connection, and lets nothing
+ * more through until `meanwhile` has ended. `writes` counts such writes.
+ */
+async function startLossyLink(redisPort, meanwhile) {
+  const link = { writes: 0, port: 0, restored: undefined };
+  const server = createServer(async (client) => {
+    client.on('error', () => {});
+    await link.restored;
+    const redis = connect(Number(redisPort), '127.0.0.1').on('error', () => {});
+    redis.pipe(client).on('close', () => redis.destroy());
+    client.on('data', (bytes) => {
+      if (!bytes.includes('"profile"') || ++link.writes > 1) return void redis.write(bytes);
+      link.restored = meanwhile();
+      client.destroy();
+    });
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  return Object.assign(link, { port: server.address().port });
+}
+
+/** While A writes its lookup, its connection drops, the user signs out, and B forgets them. */
+async function signOutDuringDrop(folder) {
+  const { issuer, port, startProcess } = await startWorld(folder);
+  const b = startProcess(port);
+  await b.ask('ping');
+  const link = await startLossyLink(port, () => {
+    issuer.revokeSession('session');
+    return b.ask('forget');
+  });
+  const a = startProcess(link.port);
+  await a.ask('load');
+  expect(await link.restored).toEqual({ outcome: 'ok', heard: '' });
+  await vi.waitFor(async () => expect((await a.ask('ping')).outcome).toBe('ok'), 20_000);
+  const { writes } = link;
+  return { writes, outcomes: [(await a.ask('load')).outcome, (await b.ask('load')).outcome] };
+}
+
+const exampleOf = (file) => transformSync(read(`docs/examples/${file}`), { loader: 'ts' }).code;
+
+describe.each([
+  ...[4, 5, 6].map((major) => ['fleet.ts', 'redis', major]),
+  ...[5, 6].map((major) => ['fleet-ioredis.ts', 'ioredis', major]),
+])('%s on %s %i', (file, client, major) => {
   let folder;
   beforeAll(() => {
-    const { code } = transformSync(read('docs/examples/fleet.ts'), { loader: 'ts' });
-    folder = createProject(`redis-${major}`, code, `redis@${major}`);
-    logVersions(folder, 'redis');
+    folder = createProject(`${client}-${major}`, exampleOf(file), `${client}@${major}`);
+    logVersions(folder, client);
   });
+
+  it("has the manual's settings", () => {
+    const name = client === 'redis' ? 'node-redis' : client;
+    const [row] = new RegExp(`^\\| ${name} .*`, 'm').exec(read('docs/wallets.md'));
+    for (const setting of row.match(/\w+: \w+/g)) expect(exampleOf(file)).toContain(setting);
+  });
+
+  it('keeps a forget across a dropped connection', async () => {
+    expect(await signOutDuringDrop(folder)).toEqual({ writes: 1, outcomes: [401, 401] });
+  });
+
+  if (client === 'ioredis') {
+    it('would send the lost write again by default', async () => {
+      const byDefault = join(folder, 'by-default');
+      write(byDefault, 'store.mjs', exampleOf(file).replace(/\w+: false,?/g, ''));
+      write(byDefault, 'driver.mjs', DRIVER);
+      expect((await signOutDuringDrop(byDefault)).writes).toBe(2);
+    });
+  }
 
   it('writes entries that expire', async () => {
     const { cli } = await startWarm(folder);
