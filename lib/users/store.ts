@@ -33,22 +33,23 @@ export class Store {
   }
 
   /**
-   * A write that is answered late, or after a `forget` here, may have undone one. It is taken back
-   * with a mark. A delete would erase any later `forget`, so it is only for a store that is full.
+   * Says whether the entry was written and stands. A write that is answered late, or after a
+   * `forget` here, may have undone a `forget`, and is taken back.
    */
   async write(userId: string, entry: Entry, isWanted: () => boolean): Promise<boolean> {
     if (this.sinceLateWrite() < REST) return false;
-    let isWritten = true;
-    const set = async () => {
+    let isLate = false;
+    const setOrTakeBack = async () => {
       await this.set(userId, entry);
-      if (isWritten && isWanted()) return;
-      if (!isWritten) this.sinceLateWrite = startStopwatch();
-      isWritten = false;
-      const mark = { ...entry, answer: undefined, generation: randomUUID() };
-      await this.set(userId, mark).catch(() => this.delete(userId));
+      if (isLate) this.sinceLateWrite = startStopwatch();
+      const stands = !isLate && isWanted();
+      if (!stands) await this.takeBack(userId, entry);
+      return stands;
     };
-    await this.ask('set', set).catch(() => (isWritten = false));
-    return isWritten;
+    return this.ask('set', setOrTakeBack).catch(() => {
+      isLate = true;
+      return false;
+    });
   }
 
   /**
@@ -65,6 +66,12 @@ export class Store {
       'Check that get reads from the primary and not a replica, that it gives back what was set, ' +
       'and that set takes milliseconds.';
     this.config.report(new DynamicApiError(`The store lost an entry at once. ${cure}`));
+  }
+
+  /** A delete would erase any later `forget`, so it is only for a store that is full. */
+  private async takeBack(userId: string, entry: Entry): Promise<void> {
+    const mark = { ...entry, answer: undefined, generation: randomUUID() };
+    await this.set(userId, mark).catch(() => this.delete(userId));
   }
 
   private keyOf(userId: string): string {
