@@ -1,0 +1,26 @@
+import { backOff } from '../http/failure';
+import { startStopwatch, type Stopwatch } from '../support/stopwatch';
+
+/** Exponential back-off: a run of failures, and the wait that follows the last. */
+export interface Pause {
+  readonly message: string;
+  readonly failures: number;
+  readonly since: Stopwatch;
+  readonly length: number;
+}
+
+export const LONGEST_PAUSE_OF_ONE = 30_000;
+
+export const left = (pause: Pause | undefined) => (pause ? pause.length - pause.since() : 0);
+
+/** Lookups that were under way together fail together, and count as one. */
+export function prolong(
+  pause: Pause | undefined,
+  message: string,
+  longest: number,
+  asked: number,
+): Pause {
+  const failures = (pause?.failures ?? 0) + (left(pause) > 0 ? 0 : 1);
+  const length = Math.max(backOff(failures, longest), asked, left(pause));
+  return { message, failures, since: startStopwatch(), length };
+}
