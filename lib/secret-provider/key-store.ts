@@ -33,7 +33,7 @@ const REFRESH_AHEAD = 0.8;
 
 const statusOf = (cause: unknown) => (cause instanceof FetchFailure ? cause.status : undefined);
 
-/** Holds the JWKS, and decides when to fetch it. Requests drive it: it sets no timer. */
+/** A refresh-ahead cache of the JWKS, with stale-if-error. Requests drive it: it sets no timer. */
 export class KeyStore implements KeySource {
   private current: { readonly keys: KeySet; readonly age: Stopwatch } | undefined;
   private outage: Outage | undefined;

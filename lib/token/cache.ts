@@ -12,7 +12,7 @@ const MAX_CLAIM_BYTES = 18_000_000;
 /** One character a byte, the smallest form that can key a map. */
 export const digestOf = (token: string): string => hash('sha256', token, 'binary');
 
-/** Says who signed the token with a given SHA-256, and its claims. It holds no token or signature. */
+/** An LRU cache from a token's SHA-256 to its signer and claims. It holds no token or signature. */
 export class TokenCache {
   private readonly signers: LRUCache<string, Signer>;
   private readonly claims = new LRUCache<string, Fields>({ maxSize: MAX_CLAIM_BYTES });

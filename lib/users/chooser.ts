@@ -16,9 +16,10 @@ const LATE = failure('Cannot look up the user in time: the lookup had to wait be
 const ALWAYS_STALLED = 'Cannot look up the user: this process was paused during each try.';
 
 /**
- * Which answer serves a token. It must have been asked for after the token was first seen, and be
- * under `cacheMaxAge` old. Failing that, the request waits for a lookup. If there can be none, or
- * during an outage, an answer may be `maxStale` older. A revoked session is refused without one.
+ * A cache policy with stale-if-error: which answer serves a token. It must have been asked for after
+ * the token was first seen, and be under `cacheMaxAge` old. Failing that, the request waits for a
+ * lookup. If there can be none, or during an outage, an answer may be `maxStale` older. A revoked
+ * session is refused without one.
  */
 export class Chooser {
   private readonly flights: Flights;

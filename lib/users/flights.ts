@@ -15,7 +15,7 @@ interface Flight {
 
 type UnderWay = Readonly<{ kind: 'under way'; flight: Flight; result: Promise<Result> }>;
 
-/** Runs lookups to their end, whoever still waits, and lets a user's requests share them. */
+/** Single flight: a user's requests share a lookup, which runs to its end whoever still waits. */
 export class Flights {
   private readonly latest = new Map<string, UnderWay>();
   private readonly warnOfUnlisted = warnOnce(

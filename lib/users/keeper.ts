@@ -15,9 +15,9 @@ const bytesOf = ({ answer, revoked }: Entry) =>
   );
 
 /**
- * What is kept. Memory has one entry for each user, into which each lookup, each `forget` and each
- * reading of the store is merged. So a store that works decides, one that fails changes nothing, and
- * neither can bring back an earlier answer.
+ * A two-level cache, of memory and the app's store. Memory has one entry for each user, into which
+ * each lookup, each `forget` and each reading of the store is merged. So a store that works decides,
+ * one that fails changes nothing, and neither can bring back an earlier answer.
  */
 export class Keeper {
   private readonly memory = new LRUCache<string, Entry>({
@@ -66,10 +66,10 @@ export class Keeper {
     if (isWritten && (await this.sync(userId)) === NOTHING) this.store.reportLoss();
   }
 
-  /** Leaves a mark in the store, by which other processes know to drop what they hold or await. */
+  /** Leaves a tombstone, by which other processes know to drop what they hold or await. */
   async forget(userId: string): Promise<void> {
-    const mark = { ...this.begin(userId), generation: randomUUID() };
-    const entry = merge({ before: this.recall(userId), now: mark });
+    const tombstone = { ...this.begin(userId), generation: randomUUID() };
+    const entry = merge({ before: this.recall(userId), now: tombstone });
     this.memory.set(userId, entry);
     if (!this.store) return;
     const stored = (await this.store.read(userId)) ?? NOTHING;

@@ -16,7 +16,10 @@ const MAX_USERS = 10_000;
 const NEW_TOKEN_COST = 1000;
 const MAX_DEBT = 30 * NEW_TOKEN_COST;
 
-/** When Dynamic may be asked: not in a user's own pause or an outage, nor for too many new tokens. */
+/**
+ * A throttle, which says when Dynamic may be asked. Each user has a back-off after failures and a
+ * leaky bucket for new tokens, and all share the circuit breaker.
+ */
 export class Pacer {
   private readonly inSlot = createSlots(MAX_CONNECTIONS);
   private readonly pauses = new LRUCache<string, Pause>({ max: MAX_USERS });

@@ -17,7 +17,10 @@ const REST = 30_000;
 /** How far another machine's clock may be ahead. An entry from further ahead would never age. */
 export const MAX_CLOCK_SKEW = 5000;
 
-/** The app's store, which other processes and other releases read and write too. */
+/**
+ * A shared cache: the app's store, which other processes and other releases read and write too. An
+ * entry with no answer is a tombstone, which makes them drop theirs.
+ */
 export class Store {
   private sinceLateWrite = () => Infinity;
 
@@ -70,8 +73,8 @@ export class Store {
 
   /** A delete would erase any later `forget`, so it is only for a store that is full. */
   private async takeBack(userId: string, entry: Entry): Promise<void> {
-    const mark = { ...entry, answer: undefined, generation: randomUUID() };
-    await this.set(userId, mark).catch(() => this.delete(userId));
+    const tombstone = { ...entry, answer: undefined, generation: randomUUID() };
+    await this.set(userId, tombstone).catch(() => this.delete(userId));
   }
 
   private keyOf(userId: string): string {
@@ -81,7 +84,7 @@ export class Store {
   private async set(userId: string, entry: Entry): Promise<void> {
     const { cacheMaxAge, maxStale, timeout } = this.config;
     const now = Date.now();
-    // Instances with other ages may share it, and a mark must outlast a lookup under way.
+    // Instances with other ages may share it, and a tombstone must outlast a lookup under way.
     const life = Math.max(cacheMaxAge + maxStale, entry.until - now, timeout + 4 * DEADLINE);
     // Redis wants a whole number, and some stores set a timer.
     const ttl = Math.min(Math.ceil(life), MAX_TIMER);
