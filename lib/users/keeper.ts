@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { type Entry, merge, NOTHING } from './entry';
 import type { UsersConfig } from './options';
-import { MAX_CLOCK_SKEW, Store } from './store';
+import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './store';
 
 /** Room for 10,000 users with 2 kB of JSON each. */
 const MAX_BYTES = 56_000_000;
@@ -50,17 +50,22 @@ export class Keeper {
     // Soon after a user was found gone, another machine's answer may only seem to be later.
     const isInDoubt = stored.answer?.profile && stored.order < held.gone + MAX_CLOCK_SKEW;
     const now = isInDoubt ? { ...stored, order: 0 } : stored;
-    this.memory.set(userId, merge({ before: held, now }));
+    // An answer that was never written may have outlived the tombstone that was meant for it.
+    const mayBeForgotten = stored === NOTHING && (held.answer?.age() ?? 0) >= TOMBSTONE_LIFE;
+    const before = mayBeForgotten ? { ...held, answer: undefined } : held;
+    this.memory.set(userId, merge({ before, now }));
     return stored;
   }
 
   /** Never rejects. What cannot be written is still in memory. */
   async keep(userId: string, found: Entry): Promise<void> {
     this.memory.set(userId, merge({ before: found, now: this.recall(userId) }));
+    if (!this.store) return;
+    const takesWrites = await this.store.takesWrites();
     // Unread, the store may hold a forget or a later answer that a write would undo.
-    if (!this.store || !(await this.sync(userId))) return;
+    const isRead = (await this.sync(userId)) !== undefined;
     const entry = this.recall(userId);
-    if (!entry.answer) return;
+    if (!takesWrites || !isRead || !entry.answer) return;
     const isWanted = () => this.recall(userId).answer !== undefined;
     const isWritten = await this.store.write(userId, entry, isWanted);
     if (isWritten && (await this.sync(userId)) === NOTHING) this.store.reportLoss();

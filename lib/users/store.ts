@@ -12,8 +12,10 @@ import { parseProfile, toProfile } from './profile';
 /** An entry of any other format is a miss. Fields that were added to this one are optional. */
 const FORMAT = 1;
 const DEADLINE = 500;
-/** No writes for this long after a late one, or a slow store would void every lookup. */
-const REST = 30_000;
+/** The id under which a probe is written. No user can have it. */
+const PROBE = '#probe';
+/** The least time for which a tombstone is kept, whatever the ages of the instance that writes it. */
+export const TOMBSTONE_LIFE = DEFAULT_AGES.cacheMaxAge + DEFAULT_AGES.maxStale;
 /** How far another machine's clock may be ahead. An entry from further ahead would never age. */
 export const MAX_CLOCK_SKEW = 5000;
 
@@ -22,7 +24,7 @@ export const MAX_CLOCK_SKEW = 5000;
  * entry with no answer is a tombstone, which makes them drop theirs.
  */
 export class Store {
-  private sinceLateWrite = () => Infinity;
+  private hasWriteFailed = false;
 
   constructor(
     private readonly store: DynamicStore,
@@ -36,21 +38,34 @@ export class Store {
   }
 
   /**
+   * A circuit breaker. A late write voids its answer, so a slow store would void them all. Once a
+   * write has failed, a probe that risks no answer goes before each, until one succeeds in time.
+   */
+  async takesWrites(): Promise<boolean> {
+    if (!this.hasWriteFailed) return true;
+    const probe = this.ask('set', () => this.set(PROBE, NOTHING));
+    this.hasWriteFailed = await probe.then(
+      () => false,
+      () => true,
+    );
+    return !this.hasWriteFailed;
+  }
+
+  /**
    * Says whether the entry was written and stands. A write that is answered late, or after a
    * `forget` here, may have undone a `forget`, and is taken back.
    */
   async write(userId: string, entry: Entry, isWanted: () => boolean): Promise<boolean> {
-    if (this.sinceLateWrite() < REST) return false;
     let isLate = false;
     const setOrTakeBack = async () => {
       await this.set(userId, entry);
-      if (isLate) this.sinceLateWrite = startStopwatch();
       const stands = !isLate && isWanted();
       if (!stands) await this.takeBack(userId, entry);
       return stands;
     };
     return this.ask('set', setOrTakeBack).catch(() => {
       isLate = true;
+      this.hasWriteFailed = true;
       return false;
     });
   }
@@ -84,8 +99,9 @@ export class Store {
   private async set(userId: string, entry: Entry): Promise<void> {
     const { cacheMaxAge, maxStale, timeout } = this.config;
     const now = Date.now();
-    // Instances with other ages may share it, and a tombstone must outlast a lookup under way.
-    const life = Math.max(cacheMaxAge + maxStale, entry.until - now, timeout + 4 * DEADLINE);
+    // Instances with other ages may share it, and it must outlast a lookup under way.
+    const least = Math.max(entry.answer ? 0 : TOMBSTONE_LIFE, timeout + 4 * DEADLINE);
+    const life = Math.max(cacheMaxAge + maxStale, entry.until - now, least);
     // Redis wants a whole number, and some stores set a timer.
     const ttl = Math.min(Math.ceil(life), MAX_TIMER);
     const result = await this.store.set(this.keyOf(userId), encode(entry, now + ttl), ttl);

@@ -2,9 +2,12 @@ import Keyv from 'keyv';
 import { DynamicApiError } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { advance, errorOf, freezeClock, freezeTimeouts, nextTurn } from '../helpers/strategy';
-import { fleet, issued, KEY, mapStore, wallet, withApi } from '../helpers/users';
+import { fakeApi, fleet, issued, KEY, mapStore, wallet, withApi } from '../helpers/users';
 
 const never = () => new Promise(() => {});
+
+/** The ids under which the store has been written. */
+const written = (store) => store.set.mock.calls.map(([key]) => key.split(':').at(-1));
 
 /** An entry of format 1, without its optional fields. */
 const entry = (changes = {}) => ({
@@ -223,18 +226,79 @@ describe('a write that is answered after 700 ms', () => {
     expect(store.entries.size).toBe(0);
   });
 
-  it("is that process's last for 30 s, though a forget is still written", async () => {
-    const { store, a } = await signOutDuringWrite(true);
-    await vi.advanceTimersByTimeAsync(29_999);
+  it('costs the next lookup one probe, and no lookup its sharing', async () => {
+    const { api, store, a, b } = await signOutDuringWrite(true);
     store.set.mockClear();
-    await a.load(issued(1, 'a', { sub: 'early' }));
-    await a.users.forget('forgotten');
-    await vi.advanceTimersByTimeAsync(1);
-    await a.load(issued(1, 'a', { sub: 'late' }));
-    expect(store.set.mock.calls.map(([key]) => key.split(':').at(-1))).toEqual([
-      'forgotten',
-      'late',
+    const before = api.lookups();
+    for (const sub of ['x', 'y'])
+      for (const { load } of [a, b]) await load(issued(1, 'a', { sub }));
+    expect([written(store), api.lookups() - before]).toEqual([['#probe', 'x', 'y'], 2]);
+    await expect(a.users.forget('#probe')).rejects.toThrow(TypeError);
+  });
+});
+
+describe('while every write takes 700 ms', () => {
+  /** A has had a late write, and has since looked the user up. Only its memory has that answer. */
+  async function unshared(options = {}) {
+    freezeTimeouts();
+    const [store, api] = [mapStore(), fakeApi()];
+    const set = store.set.getMockImplementation();
+    store.set.mockImplementation(async (...args) => {
+      await new Promise((resolve) => setTimeout(resolve, 700));
+      return set(...args);
+    });
+    const a = withApi({ store, ...options }, api);
+    expect([await later(a.load(issued(1, 'a', { sub: 'first' }))), await later(a.load())]).toEqual([
+      'old',
+      'old',
     ]);
+    const payout = withApi({ store, cacheMaxAge: 0, maxStale: 0 }, api);
+    async function signOut() {
+      api.revoke('session-1');
+      await later(payout.users.forget('user-1').catch(() => {}));
+    }
+    return { api, store, a, signOut, mend: () => store.set.mockImplementation(set) };
+  }
+
+  async function later(promise) {
+    await nextTurn();
+    await vi.advanceTimersByTimeAsync(2000);
+    return promise;
+  }
+
+  it('only the first answer is taken back, and onError hears of each probe', async () => {
+    const { api, store, a } = await unshared();
+    expect([await a.load(), api.lookups()]).toEqual(['old', 2]);
+    expect(written(store)).toEqual(['first', 'first', '#probe']);
+    expect(a.onError).toHaveBeenCalledTimes(2);
+  });
+
+  describe.each([false, true])('the forget of a payout instance (store mended: %s)', (isMended) => {
+    it.each([8000, 4 * 60_000])('still holds after %i ms', async (delay) => {
+      const { a, signOut, mend } = await unshared();
+      if (isMended) mend();
+      await signOut();
+      advance(delay);
+      expect(await later(a.load())).toBe('user_refused');
+    });
+  });
+
+  it.each([
+    [{}, 64, { status: 500 }, 'user_unavailable'],
+    [{ maxStale: 9e9 }, 66, { status: 500 }, 'user_unavailable'],
+    [{ cacheMaxAge: 9e9 }, 66, undefined, 'user_refused'],
+  ])('with %j, a forget still holds after %i minutes', async (options, minutes, failWith, code) => {
+    const { api, a, signOut } = await unshared(options);
+    await signOut();
+    advance(minutes * 60_000);
+    api.failWith = failWith;
+    expect(await later(a.load())).toBe(code);
+  });
+
+  it('with no forget, that answer serves for as long as one would have been kept', async () => {
+    const { api, a } = await unshared({ cacheMaxAge: 9e9 });
+    advance(64 * 60_000);
+    expect([await a.load(), api.lookups()]).toEqual(['old', 2]);
   });
 });
 
