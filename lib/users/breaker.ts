@@ -1,12 +1,10 @@
 import { type Stopwatch, startStopwatch, wasPaused } from '../support/stopwatch';
-import { left, LONGEST_PAUSE_OF_ONE, type Pause, prolong } from './pause';
+import { left, LONGEST_STRETCH, type Pause, prolong } from './pause';
 
 /** How many users who begin to fail in a row are an outage. */
 const SEVERAL = 5;
 /** Up to so many failing users may each have a fault of their own. Their retries cost little. */
 const FEW = 50;
-/** A probe costs little, and everyone waits for it. */
-const LONGEST_PAUSE_OF_ALL = 5000;
 
 type State =
   | 'closed'
@@ -19,6 +17,7 @@ const isOutage = (state: State) => state !== 'closed' && state !== 'lapsed';
 
 /** A circuit breaker, which pauses everyone's lookups in an outage of the API. */
 export class Breaker {
+  /** It only has to tell a few from more, so it stops growing there. */
   private readonly failingInARow = new Set<string>();
   private newlyFailing = 0;
   private sinceFailure = () => Infinity;
@@ -60,7 +59,7 @@ export class Breaker {
   }
 
   failed(userId: string, message: string, asked: number): void {
-    this.failingInARow.add(userId);
+    if (this.failingInARow.size <= FEW) this.failingInARow.add(userId);
     this.sinceFailure = startStopwatch();
     if (this.speaksForAll(userId) && (++this.newlyFailing >= SEVERAL || isOutage(this.state()))) {
       this.open(message, asked);
@@ -69,7 +68,7 @@ export class Breaker {
 
   /** `asked` is how long the API asked to be left alone. */
   open(message: string, asked: number): void {
-    this.outage = prolong(this.outage, message, LONGEST_PAUSE_OF_ALL, asked);
+    this.outage = prolong(this.outage, message, asked);
   }
 
   private state(): State {
@@ -80,7 +79,7 @@ export class Breaker {
   }
 
   private isRecent(elapsed: number): boolean {
-    return elapsed < this.timeout + LONGEST_PAUSE_OF_ONE;
+    return elapsed < this.timeout + LONGEST_STRETCH;
   }
 
   /** One of a few users who were failing already says nothing of an outage, and is no probe. */

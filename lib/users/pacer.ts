@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import { DynamicApiError } from '../errors';
-import { FetchFailure } from '../http/failure';
+import { backOff, FetchFailure } from '../http/failure';
 import { startStopwatch, wasPaused } from '../support/stopwatch';
 import { explain } from './api';
 import { Breaker } from './breaker';
 import { type Entry, failure, type Result, STALLED } from './entry';
 import type { UsersConfig } from './options';
-import { left, LONGEST_PAUSE_OF_ONE, type Pause, prolong } from './pause';
+import { left, LONGEST_PAUSE, LONGEST_STRETCH, type Pause, prolong } from './pause';
 import { createSlots } from './slots';
 
 const MAX_CONNECTIONS = 100;
@@ -25,6 +25,9 @@ export class Pacer {
   private readonly pauses = new LRUCache<string, Pause>({ max: MAX_USERS });
   private readonly debts = new LRUCache<string, () => number>({ max: MAX_USERS });
   private readonly breaker: Breaker;
+  /** Since a lookup was sent for a user who was failing, and since one such succeeded. */
+  private sinceRetry = () => Infinity;
+  private sinceRecovery = () => Infinity;
 
   constructor(private readonly config: UsersConfig) {
     this.breaker = new Breaker(config.timeout, (userId) => this.pauses.has(userId));
@@ -40,9 +43,16 @@ export class Pacer {
     return this.breaker.whyOpen() ?? this.whyBackingOff(userId);
   }
 
+  /**
+   * A long pause keeps a long fault cheap, but must end with it. So it holds only while failing
+   * users are being retried, and none has recovered since it began.
+   */
   private whyBackingOff(userId: string): string | undefined {
     const pause = this.pauses.get(userId);
-    return left(pause) > 0 ? pause?.message : undefined;
+    if (!pause) return undefined;
+    const faultGoesOn = this.sinceRetry() < LONGEST_PAUSE && this.sinceRecovery() > pause.since();
+    const isStretched = faultGoesOn && pause.since() < backOff(pause.failures, LONGEST_STRETCH);
+    return left(pause) > 0 || isStretched ? pause.message : undefined;
   }
 
   /** Counts a lookup for a new token, or says why there can be none. */
@@ -63,6 +73,7 @@ export class Pacer {
       if (queued() >= timeout) return failure(this.report(new FetchFailure(QUEUED)));
       const elapsed = startStopwatch();
       this.breaker.sent(userId, elapsed);
+      if (this.pauses.has(userId)) this.sinceRetry = elapsed;
       try {
         const entry = await ask();
         this.succeeded(userId);
@@ -76,20 +87,20 @@ export class Pacer {
   }
 
   private succeeded(userId: string): void {
-    this.pauses.delete(userId);
+    if (this.pauses.delete(userId)) this.sinceRecovery = startStopwatch();
     this.breaker.succeeded();
   }
 
   private failed(userId: string, cause: unknown): string {
     const message = this.report(cause);
     const { status, retryAfter = 0 } = cause instanceof FetchFailure ? cause : {};
-    const asked = Math.min(retryAfter, LONGEST_PAUSE_OF_ONE);
+    const asked = Math.min(retryAfter, LONGEST_STRETCH);
     if (status === 429) {
       this.breaker.open(message, retryAfter);
       return message;
     }
     this.breaker.failed(userId, message, asked);
-    this.pauses.set(userId, prolong(this.pauses.get(userId), message, LONGEST_PAUSE_OF_ONE, asked));
+    this.pauses.set(userId, prolong(this.pauses.get(userId), message, asked));
     return message;
   }
 

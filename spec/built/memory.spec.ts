@@ -39,3 +39,44 @@ it.each([
   expect(megabytes).toBeGreaterThan(10);
   expect(megabytes).toBeLessThanOrEqual(64);
 });
+
+/** Megabytes that the heap gains from the 12,000th request to the 36,000th, one every 5 s. */
+async function growthDuring(options, userId) {
+  const script = `
+    let now = Date.now();
+    Date.now = () => now;
+    // Each deadline passes as soon as nothing else is left to do.
+    Object.assign(globalThis, { setTimeout: (act) => setImmediate(act), clearTimeout: clearImmediate });
+    const [down, silent] = [() => Promise.reject(new Error()), () => new Promise(() => {})];
+    const works = async (url) => ({
+      ok: true,
+      json: async () => ({ user: { id: url.split('/').at(-1), verifiedCredentials: [] } }),
+    });
+    const heap = () => (gc(), process.memoryUsage()).heapUsed / 1e6;
+    const { DynamicUsers } = require('passport-dynamic');
+    const users = new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a', ...${options} });
+    (async () => {
+      let before;
+      for (let i = 0; i < 36_000; i++, now += 5000) {
+        if (i === 12_000) before = heap();
+        const sub = String(${userId}).padEnd(200, '_');
+        await users.load({ sub, environment_id: '${ENV}', iat: 1, exp: 2 }).catch(() => {});
+        // The lookup may outlast its request, and must not see the clock jump.
+        await new Promise(setImmediate);
+      }
+      console.log(heap() - before, typeof users);
+    })();`;
+  return parseFloat((await start(process.execPath, ['--expose-gc', '-e', script]).ended).output);
+}
+
+it.each([
+  ['a wrong API token', '{ fetch: () => ({ ok: false, status: 401 }) }', 'i'],
+  ['a silent API', '{ fetch: silent }', 'i'],
+  [
+    'a silent store',
+    '{ fetch: works, store: { get() {}, set: silent, delete: down } }',
+    'i % 1000',
+  ],
+])('does not grow during two days of %s', async (_, options, userId) => {
+  expect(Math.abs(await growthDuring(options, userId))).toBeLessThan(1);
+});

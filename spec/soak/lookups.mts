@@ -63,9 +63,8 @@ export async function runLookups() {
     const headers = { cookie: `DYNAMIC_JWT_TOKEN=${token}` };
     const { status, body } = await ask(get(`${url}/wallets`, { agent, headers }));
 
-    // A user's back-off can last as long again as the outage.
-    const nearOutage = (at) =>
-      at > OUTAGE[0] - settings.timeout && at < 2 * OUTAGE[1] - OUTAGE[0] + 2000;
+    // The longest pause is 5 s.
+    const nearOutage = (at) => at > OUTAGE[0] - settings.timeout && at < OUTAGE[1] + 6000;
     const revokedFor = sid === 'leaves' ? clock() - user.revokedAt : -1;
     count.requests++;
     if (status === 200) {

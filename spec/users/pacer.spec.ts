@@ -28,8 +28,8 @@ async function failing(failWith) {
 beforeEach(freezeClock);
 
 it.each([
-  [500, 'a', [500, 1000, 2000, 4000, 8000, 16_000, 30_000, 30_000]],
-  [401, 'a', [500, 1000, 2000, 4000, 8000, 16_000, 30_000, 30_000]],
+  [500, 'a', [500, 1000, 2000, 4000, 5000, 5000]],
+  [401, 'a', [500, 1000, 2000, 4000, 5000, 5000]],
   [429, 'b', [500, 1000, 2000, 4000, 5000, 5000]],
 ])('after a %i, lookups of %s wait %j, and anew after a success', async (status, sub, delays) => {
   const setup = await failing({ status });
@@ -52,9 +52,63 @@ it("does not hold one user's failure against another", async () => {
 it('pauses nobody else for one user who always fails', async () => {
   const { api, load } = await failing(DOWN);
   for (let i = 0; i < 10; i++)
-    await expectLookupAfter(Math.min(500 * 2 ** i, 30_000), { api, load }, of('a'));
+    await expectLookupAfter(Math.min(500 * 2 ** i, 5000), { api, load }, of('a'));
   api.failWith = undefined;
   expect(await load(of('b'))).toBe('old');
+});
+
+describe('a user who has failed seven times', () => {
+  /** During `wait`, the user "other" asks every second. */
+  async function afterSeven(failWith = DOWN) {
+    const setup = withApi({ cacheMaxAge: 0 });
+    const { api, load } = setup;
+    api.failWith = failWith;
+    for (let i = 0; i < 7; i++) {
+      advance(30_000);
+      await load(of('a'));
+    }
+    async function wait(seconds) {
+      for (let i = 0; i < seconds; i++) {
+        advance(1000);
+        await load(of('other'));
+      }
+    }
+    return { ...setup, wait };
+  }
+
+  it('waits for up to 30 s while the retries of another fail', async () => {
+    const { api, load, wait } = await afterSeven();
+    await wait(29);
+    api.failWith = undefined;
+    expect(await load(of('a'))).toBe(UNAVAILABLE);
+    advance(1000);
+    expect(await load(of('a'))).toBe('old');
+  });
+
+  it('is let in once another has recovered, but not for the success of one who never failed', async () => {
+    const { api, load, wait } = await afterSeven();
+    await wait(10);
+    api.failWith = undefined;
+    expect([await load(of('healthy')), await load(of('a'))]).toEqual(['old', UNAVAILABLE]);
+    await wait(5);
+    expect(await load(of('a'))).toBe('old');
+  });
+
+  it('is tried once nobody has been retried for 5 s', async () => {
+    const setup = await afterSeven();
+    // Its third retry is in the fifth second.
+    await setup.wait(5);
+    await expectLookupAfter(5000, setup, of('a'));
+  });
+
+  it('keeps to Retry-After, though another has recovered', async () => {
+    const { api, load, wait } = await afterSeven(limited(20, 503));
+    api.failWith = DOWN;
+    await wait(1);
+    api.failWith = undefined;
+    await wait(9);
+    await expectLookupAfter(10_000, { api, load }, of('a'));
+  });
 });
 
 describe('failures of several users', () => {
