@@ -8,7 +8,7 @@ import { business, email, ethereum, solana } from '../helpers/credentials';
 import { codeBlockWith, read } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { outage } from '../helpers/issuer';
-import { codeOf } from '../helpers/strategy';
+import { codeOf, freezeTimeouts } from '../helpers/strategy';
 import { EXPRESSES } from './hosts';
 import { runCode } from './run-code';
 
@@ -94,6 +94,23 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
     const reply = await fetch(`${url}/webhooks/dynamic`, { method: 'POST', ...sent });
     expect([reply.status, onEvent.mock.calls.length]).toEqual([status, calls]);
   });
+});
+
+it("the payout example's timeout allows a double click, while a lookup takes 3 s", async () => {
+  const [[, express, { Passport }]] = EXPRESSES;
+  const modules = { express, passport: new Passport() };
+  const { fresh } = await runBlock('docs/user.md', "'/payout'", { app: express() }, modules);
+  freezeTimeouts();
+  api.mockImplementation(async (...args) => {
+    await new Promise((resolve) => setTimeout(resolve, 3000));
+    return issuer.apiOptions.fetch(...args);
+  });
+  const click = () => codeOf(fresh.load({ sub: 'rich', environment_id: environmentId }));
+  const first = click();
+  await vi.advanceTimersByTimeAsync(100);
+  const second = click();
+  await vi.advanceTimersByTimeAsync(6000);
+  expect([await first, await second, api.mock.calls.length]).toEqual(['ok', 'ok', 2]);
 });
 
 function webhookCases() {
