@@ -1,5 +1,5 @@
 import { type Stopwatch, startStopwatch, wasPaused } from '../support/stopwatch';
-import { left, LONGEST_STRETCH, type Pause, prolong } from './pause';
+import { left, LONGEST_PAUSE, LONGEST_STRETCH, type Pause, prolong } from './pause';
 
 /** How many users who begin to fail in a row are an outage. */
 const SEVERAL = 5;
@@ -9,7 +9,7 @@ const FEW = 50;
 type State =
   | 'closed'
   | 'open' // After a 429, or several users' first failures in a row. Nobody is looked up.
-  | 'half-open' // The pause is over. The next lookup of a user who speaks for all is the probe.
+  | 'half-open' // The pause is over. A prompt lookup of a user who speaks for all is the probe.
   | 'probing' // Nobody else is looked up. A success leads to closed, and a failure to open.
   | 'lapsed'; // Nobody has probed for long, so it may be over, and a request must find out.
 
@@ -44,7 +44,9 @@ export class Breaker {
 
   /** A lookup is known by its stopwatch. */
   sent(userId: string, lookup: Stopwatch): void {
-    if (isOutage(this.state()) && this.speaksForAll(userId)) this.probe = lookup;
+    // Where lookups are rare, the first may come long after the outage, and must hold nobody up.
+    const isProbeDue = this.state() === 'half-open' && -left(this.outage) < LONGEST_PAUSE;
+    if (isProbeDue && this.speaksForAll(userId)) this.probe = lookup;
   }
 
   ended(lookup: Stopwatch): void {

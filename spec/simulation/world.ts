@@ -32,19 +32,31 @@ export const LIMITERS = {
   'a sliding minute, with Retry-After': { expiry: sliding, saysWhen: true },
 };
 
+const HEALTHY = {
+  api: { latency: 100, status: 200, retryAt: undefined },
+  store: { latency: 0, jitter: 0, slow: METHODS, paused: [], fails: [] },
+};
+
 export class World {
   /** `status` is a number, or `'silent'`. Users whose name begins with "failing" get `ofFailing`. */
-  api = { latency: 100, status: 200, ofFailing: 500, limiter: LIMITERS['a sliding minute'] };
-  /** `fails` lists methods that reject, and `slow` those that have the latency. */
-  store = { latency: 0, slow: METHODS, fails: [], entries: new Map() };
+  api = { ...HEALTHY.api, ofFailing: 500, limiter: LIMITERS['a sliding minute'] };
+  /** The lists name methods. The `slow` ones take `latency`, and up to `jitter` more. */
+  store = { ...HEALTHY.store, entries: new Map() };
   lookups = [];
   requests = [];
-  private random = seeded(20_261_220);
+  private random;
+  /** Apart, so that who asks when does not depend on how often the store is called. */
+  private storeRandom = seeded(1);
   private counted = [];
   private clock = virtualClock();
   private processes = [];
+  private mended;
 
-  constructor(private settings = {}) {
+  constructor(
+    private settings = {},
+    seed = 20_261_220,
+  ) {
+    this.random = seeded(seed);
     this.restart();
   }
 
@@ -55,7 +67,9 @@ export class World {
   restart() {
     const { entries } = this.store;
     const method = (name, work) => async (key, value) => {
-      if (this.store.latency && this.store.slow.includes(name)) await sleep(this.store.latency);
+      const { latency, jitter, slow } = this.store;
+      if (latency && slow.includes(name)) await sleep(latency + jitter * this.storeRandom());
+      while (this.store.paused.includes(name)) await this.mended;
       if (this.store.fails.includes(name)) throw new Error('down');
       return work.call(entries, key, value);
     };
@@ -68,19 +82,20 @@ export class World {
 
   private fetch = async (url) => {
     const { now, counted } = this;
-    const { latency, limiter } = this.api;
+    const { latency, limiter, retryAt } = this.api;
     while (counted[0] <= now) counted.shift();
     const user = url.split('/').at(-1);
     const answer = user.startsWith('failing') ? this.api.ofFailing : this.api.status;
     const status = counted.length < RATE_LIMIT ? answer : 429;
     this.lookups.push({ at: now, user, status });
     if (status !== 429) counted.push(limiter.expiry(now));
-    const wait = Math.ceil((counted[0] - now) / 1000);
+    const wait = Math.ceil(((retryAt ?? counted[0]) - now) / 1000);
+    const saysWhen = status === 429 && (retryAt || limiter.saysWhen);
     await (status === 'silent' ? silence() : sleep(latency));
     return {
       ok: status === 200,
       status,
-      headers: new Map(status === 429 && limiter.saysWhen ? [['retry-after', `${wait}`]] : []),
+      headers: new Map(saysWhen ? [['retry-after', `${wait}`]] : []),
       text: () => JSON.stringify({ user: apiUser(user, { alias: `${now}` }) }),
     };
   };
@@ -100,13 +115,13 @@ export class World {
     );
   }
 
-  /** Each first comes within `spread`, and then about every 30 s. */
-  addUsers(count, spread = 30_000, name = 'user') {
+  /** Each first comes within `spread`, and then about once in `every`. */
+  addUsers(count, spread = 30_000, name = 'user', every = 30_000) {
     for (let i = 0; i < count; i++) {
       const claims = issued(100, 'a', { sub: `${name}-${i}` });
       this.repeat(this.random() * spread, () => {
         this.send(claims);
-        return 20_000 + this.random() * 20_000;
+        return (every * 2) / 3 + (this.random() * every * 2) / 3;
       });
     }
   }
@@ -136,6 +151,12 @@ export class World {
     });
   }
 
+  /** So many users who have never been seen come at once, and never again. */
+  addBurst(count) {
+    const subs = Array.from({ length: count }, (_, i) => `burst-${this.now}-${i}`);
+    this.clock.after(0, () => subs.forEach((sub) => this.send(issued(100, 'a', { sub }))));
+  }
+
   /** One user, who goes round that many tokens with different hashes. */
   addFlood(perSecond, tokens = 40) {
     let [sent, owed] = [0, 0];
@@ -155,6 +176,19 @@ export class World {
       await nextTurn();
     }
     return { from, to: this.now };
+  }
+
+  /** Runs with a fault of the API or the store, and ends it. A 429 may say when that will be. */
+  async suffer({ api, store, saysWhen }, duration) {
+    let mend;
+    this.mended = new Promise((resolve) => (mend = resolve));
+    Object.assign(this.api, api, saysWhen && { retryAt: this.now + duration });
+    Object.assign(this.store, store);
+    const span = await this.run(duration);
+    Object.assign(this.api, HEALTHY.api);
+    Object.assign(this.store, HEALTHY.store);
+    mend();
+    return span;
   }
 
   /** What happened to the requests that began in a span, of the users that `whose` picks. */

@@ -201,6 +201,19 @@ describe('failures of several users', () => {
     expect(api.lookups()).toBe(before + 3);
   });
 
+  it.each([
+    [4999, UNAVAILABLE],
+    [5000, 'new'],
+  ])(
+    'leave two who come together, %i ms after the pause, with new and %s',
+    async (delay, second) => {
+      const { api, load } = await afterFailures(5);
+      api.failWith = undefined;
+      advance(500 + delay);
+      expect(await Promise.all([load(of('a')), load(of('b'))])).toEqual(['new', second]);
+    },
+  );
+
   it('have no second probe when a lookup from before them ends', async () => {
     const { api, load, begin } = withApi();
     api.failWith = DOWN;
