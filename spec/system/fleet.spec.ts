@@ -4,8 +4,8 @@ import { asCookie, call, serve } from '../helpers/http';
 import { start as startProgram } from '../helpers/process';
 import { key } from '../helpers/strategy';
 import { ENV } from '../helpers/tokens';
-import { API_TOKEN, apiUser, wallet } from '../helpers/users';
-import { startFleet, startRedis } from './helpers';
+import { API_TOKEN, apiUser, fakeApi, issued, wallet, withApi } from '../helpers/users';
+import { freePort, redisCli, startFleet, startRedis } from './helpers';
 
 const token = key.token();
 
@@ -136,4 +136,33 @@ it('a Redis that is full lets no signed-out user back in, and costs no more look
   expect([await forgetAt(a), await walletAt(b)]).toEqual([503, 'new']);
   await admin.configSet('maxmemory', '0');
   await expectSharing(fleet);
+});
+
+it('after a pause of writes, as in a failover, four instances share each lookup at once', async () => {
+  const port = await freePort();
+  await startRedis(port);
+  const api = fakeApi();
+  async function startInstance() {
+    const client = await createClient({ url: `redis://127.0.0.1:${port}` }).connect();
+    onTestFinished(() => client.destroy());
+    const store = {
+      get: (name) => client.get(name),
+      set: (name, value, ttl) => client.pSetEx(name, ttl, value),
+      delete: (name) => client.del(name),
+    };
+    return { client, ...withApi({ store }, api) };
+  }
+  const instances = await Promise.all([0, 1, 2, 3].map(startInstance));
+  const of = (sub) => issued(100, 'a', { sub });
+
+  redisCli(port, 'client', 'pause', '3000', 'write');
+  await Promise.all(instances.map(({ load }, i) => load(of(`during-${i}`))));
+  for (const { onError } of instances) {
+    expect(onError.mock.calls[0][0].message).toContain('store.set failed');
+  }
+  await Promise.all(instances.map(({ client }) => client.ping()));
+
+  api.fetch.mockClear();
+  for (const { load } of instances) for (let i = 0; i < 100; i++) await load(of(`user-${i}`));
+  expect(api.lookups()).toBe(100);
 });
