@@ -96,6 +96,7 @@ describe.each(['/', '/chat', '/room-1'])('socket.io, in the namespace %s,', (nam
     const socket = io((await start(attach)) + namespace, {
       transports: ['websocket'],
       reconnection: false,
+      forceNew: true, // or a port that comes round again gets an earlier test's headers
       ...options,
     });
     onTestFinished(() => void socket.close());
