@@ -1,11 +1,10 @@
 // Follows docs/going-live.md in Chromium. It is part of nextjs.spec.ts, whose project it uses.
 import { parseEnv } from 'node:util';
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { codeBlocks, read } from '../helpers/docs';
-import { asBearer } from '../helpers/http';
 import { fetchesTo } from '../helpers/process';
 import { deliver, event, WEBHOOK_SECRET } from '../helpers/webhook';
-import { startServer, variablesOf } from './helpers';
+import { launchChromium, startServer, variablesOf } from './helpers';
 import { SDK_VARIABLES, startInternet } from './internet';
 import { build, mockFonts, NEXT_START, PLACEHOLDERS, QUIET } from './nextjs-project';
 import { write } from './projects';
@@ -84,11 +83,18 @@ export function describeGoingLive(folderOf) {
       write(folderOf(), 'stand-in.mjs', `${script}\nissuer.setUser('user-1', ${wallet});`);
       const command = 'node stand-in.mjs npm run dev -- -H 127.0.0.1'.split(' ');
       const env = { ...QUIET, ...mockFonts(folderOf()), NODE_ENV: undefined };
-      const { url, printed, stop } = await startServer(folderOf(), command, env, true);
-      const headers = asBearer((await printed(/token: (\S+)/))[1]);
-      const html = await (await fetch(`${url}/account`, { headers })).text();
-      expect(html).toContain('<li>0xa</li>');
-      expect(html + (await stop())).not.toContain('Each child in a list');
+      const { url, printed } = await startServer(folderOf(), command, env, true);
+      const [, value] = await printed(/token: (\S+)/);
+      const browser = await launchChromium();
+      onTestFinished(() => browser.close());
+      const page = await browser.newPage();
+      await page.context().addCookies([{ name: 'DYNAMIC_JWT_TOKEN', value, url }]);
+      const errors = [];
+      page.on('console', (line) => line.type() === 'error' && errors.push(line.text()));
+      await page.goto(`${url}/account`);
+      // React warns in the browser alone, by the time that it has hydrated the list.
+      await page.waitForFunction("Object.keys(document.querySelector('li') ?? {}).length > 0");
+      expect([await page.textContent('li'), errors]).toEqual(['0xa', []]);
     });
   });
 
