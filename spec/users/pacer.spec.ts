@@ -101,6 +101,13 @@ describe('a user who has failed seven times', () => {
     await expectLookupAfter(5000, setup, of('a'));
   });
 
+  it('waits only 5 s while those who never failed are looked up', async () => {
+    const { api, load, wait } = await afterSeven();
+    api.failWith = undefined;
+    await wait(4);
+    await expectLookupAfter(1000, { api, load }, of('a'));
+  });
+
   it('keeps to Retry-After, though another has recovered', async () => {
     const { api, load, wait } = await afterSeven(limited(20, 503));
     api.failWith = DOWN;
