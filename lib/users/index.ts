@@ -3,7 +3,9 @@ import { type DynamicWallet, walletsOf } from '../identity/wallet';
 import { badOption, mustBe } from '../options/read';
 import { isFields, isString, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
+import type { DynamicWebhookEvent } from '../webhook';
 import { Chooser } from './chooser';
+import { idsChangedBy } from './events';
 import { Keeper } from './keeper';
 import { type DynamicUsersOptions, readUsersConfig } from './options';
 import { Pacer } from './pacer';
@@ -61,6 +63,22 @@ export class DynamicUsers {
     checkUserId(userId, "forget's userId");
     await this.#keeper.forget(userId);
   };
+
+  /**
+   * Forgets the users whom a webhook's event changes, if any. Rejects if the store fails: let the
+   * route fail too, so that Dynamic sends the event again.
+   *
+   * @example
+   * await users.handleEvent(verifyWebhook({ body, headers, secret }));
+   */
+  readonly handleEvent = async (event: DynamicWebhookEvent): Promise<void> => {
+    // No retry would mend an id that no user can have.
+    const ids = idsChangedBy(event).filter(isUserId);
+    const forgets = ids.map((id) => this.forget(id));
+    // Each ends first, since a serverless host may freeze the process once the route has failed.
+    await Promise.allSettled(forgets);
+    await Promise.all(forgets);
+  };
 }
 
 function checkClaims(claims: unknown, environmentId: string): void {
@@ -79,9 +97,10 @@ function checkClaims(claims: unknown, environmentId: string): void {
 }
 
 /** The id becomes one segment of a URL that is requested with the API token. */
+const isUserId = (id: unknown): id is string => isString(id) && /^(?!\.+$)[\w.:@|+=~-]+$/.test(id);
+
 function checkUserId(id: unknown, name: string): void {
-  if (isString(id) && /^(?!\.+$)[\w.:@|+=~-]+$/.test(id)) return;
-  throw mustBe(name, "a user's id at Dynamic", id);
+  if (!isUserId(id)) throw mustBe(name, "a user's id at Dynamic", id);
 }
 
 function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {

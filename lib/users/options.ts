@@ -69,7 +69,8 @@ const store: read.Reader<DynamicStore> = (value, name) => {
     return value as unknown as DynamicStore;
   }
   // The value is not shown, as a connection string may hold a password.
-  throw read.badOption(name, 'must be an object with get, set and delete methods');
+  const wanted = 'an object with get, set and delete methods';
+  throw read.badOption(name, `must be ${wanted}. For Redis, give redisStore(client)`);
 };
 
 const OPTIONS = {

@@ -5,13 +5,15 @@ import {
   type DynamicUser,
   DynamicUsers,
   findWallet,
+  redisStore,
   verifyWebhook,
 } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 
 export const issuer = createTestIssuer();
 export const users = new DynamicUsers(issuer.apiOptions);
-export const { load } = users;
+export const { load, handleEvent } = users;
+export const storeOn = (...args: Parameters<typeof redisStore>) => redisStore(...args);
 export const strategy = new DynamicStrategy(issuer.options, users.load);
 export const plain = new DynamicStrategy({ environmentId: 'a' });
 export const withRequest = new DynamicStrategy(

@@ -1,0 +1,48 @@
+import { badOption } from '../options/read';
+import { isFields, isFunction, isThenable } from '../support/values';
+import type { DynamicStore } from './options';
+
+/** What `redisStore` needs of a client of node-redis 4 to 6, or of ioredis 5 or 6. */
+export type DynamicRedisClient = {
+  connect(): unknown;
+  get(key: string): Promise<unknown>;
+  del(key: string): Promise<unknown>;
+} & (
+  | { pSetEx(key: string, milliseconds: number, value: string): Promise<unknown> }
+  | { psetex(key: string, milliseconds: number, value: string): Promise<unknown> }
+);
+
+/**
+ * Gives a `store` for `DynamicUsers` on the app's own client, which the app connects and closes.
+ *
+ * @throws TypeError for anything but a client of node-redis or ioredis.
+ * @example
+ * const users = new DynamicUsers({ environmentId, apiToken, store: redisStore(redis) });
+ */
+export function redisStore(client: DynamicRedisClient): DynamicStore {
+  checkClient(client);
+  return {
+    get: (key) => client.get(key),
+    // Not set() with an expiration, which node-redis 4 ignores.
+    set: (key, value, ttlMs) =>
+      'pSetEx' in client ? client.pSetEx(key, ttlMs, value) : client.psetex(key, ttlMs, value),
+    delete: (key) => client.del(key),
+  };
+}
+
+/** The value is never shown, as a URL may hold a password. */
+function checkClient(client: unknown): void {
+  if (isThenable(client)) throw badOption('redisStore', 'was given a promise: await it first');
+  // A pipeline, or a client that takes callbacks, has the commands too, but gives no replies: each
+  // forget would seem to succeed. They lack `connect`, but for the legacy mode of node-redis 4.
+  const isClient =
+    isFields(client) &&
+    [client.connect, client.get, client.del, client.pSetEx ?? client.psetex].every(isFunction) &&
+    !(isFields(client.options) && client.options.legacyMode);
+  if (isClient) return;
+  throw badOption(
+    'redisStore',
+    'takes a client, and not its URL or options: new Redis(url) from ioredis 5 or 6, or ' +
+      'await createClient({ url }).connect() from node-redis 4 to 6, without its legacy mode',
+  );
+}

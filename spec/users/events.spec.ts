@@ -1,0 +1,98 @@
+import { verifyWebhook } from 'passport-dynamic';
+import { createTestIssuer } from 'passport-dynamic/testing';
+import { expect, it } from 'vitest';
+import { sleep } from '../helpers/strategy';
+import { fleet, mapStore, withApi } from '../helpers/users';
+
+const markedIn = (store) =>
+  [...store.entries.keys()].flatMap((key) => /:forget:(.*)/.exec(key)?.[1] ?? []);
+
+async function forgottenBy(event) {
+  const store = mapStore();
+  const { handleEvent } = withApi({ store }).users;
+  expect(await handleEvent(event)).toBeUndefined();
+  // A forget is two writes, so nobody was forgotten twice.
+  expect(store.set).toHaveBeenCalledTimes(2 * markedIn(store).length);
+  return markedIn(store);
+}
+
+it.each([
+  ...['user.updated', 'user.deleted'].map((name) => [name, { id: 'meant' }, ['meant', 'actor']]),
+  ...`user.merged user.session.revoked admin.user.session.revoked user.email.unlinked
+    user.social.linked user.social.unlinked wallet.created wallet.deleted wallet.linked
+    wallet.unlinked wallet.transferred`
+    .split(/\s+/)
+    .map((name) => [name, { id: 'no-user', userId: 'meant' }, ['meant', 'actor']]),
+  ['user.session.revoked', { id: 'session' }, ['actor']],
+  ['user.updated', { id: 'actor' }, ['actor']],
+  ...[undefined, null, 'text', []].map((data) => ['wallet.unlinked', data, ['actor']]),
+  ...['ping', 'wallet.activity', 'user.session.created', 'wallet.linked.later', 'constructor'].map(
+    (name) => [name, { id: 'other', userId: 'meant' }, []],
+  ),
+])('%s with %j forgets %j', async (eventName, data, ids) => {
+  expect(await forgottenBy({ eventName, data, userId: 'actor' })).toEqual(ids);
+});
+
+it.each([undefined, null, '', '..', 'a/b', 'a b', 7, { id: 'a' }, [['a']]])(
+  'passes over %j, which no user has as an id, and forgets the other user',
+  async (id) => {
+    const eventName = 'user.updated';
+    expect(await forgottenBy({ eventName, data: { id }, userId: 'actor' })).toEqual(['actor']);
+    expect(await forgottenBy({ eventName, data: { id: 'meant' }, userId: id })).toEqual(['meant']);
+  },
+);
+
+it("signs a user out of every instance, whatever the event's environment", async () => {
+  const { api, a, b } = fleet();
+  expect([await a.load(), await b.load()]).toEqual(['old', 'old']);
+  api.revoke('session-1');
+  const issuer = createTestIssuer();
+  const sent = issuer.webhook('user.updated', { id: 'user-1' });
+  await a.users.handleEvent(verifyWebhook({ ...sent, secret: issuer.webhookSecret }));
+  expect([await b.load(), await a.load()]).toEqual(['user_refused', 'user_refused']);
+});
+
+it('an incoming transaction leaves a user their last answer for an outage', async () => {
+  const { api, users, load } = withApi({ cacheMaxAge: 0 });
+  await load();
+  api.failWith = { status: 500 };
+  await users.handleEvent({ eventName: 'wallet.activity', userId: 'user-1', data: {} });
+  expect(await load()).toBe('old');
+  await users.handleEvent({ eventName: 'wallet.unlinked', userId: 'user-1', data: {} });
+  expect(await load()).toBe('user_unavailable');
+});
+
+it.each([
+  ['meant', 'actor'],
+  ['actor', 'meant'],
+])('if the store fails for %s, it rejects, but only once %s is forgotten', async (bad, good) => {
+  const store = mapStore();
+  const set = (key, ...rest) =>
+    key.endsWith(bad)
+      ? Promise.reject(new Error('full'))
+      : sleep(5).then(() => store.set(key, ...rest));
+  const { users } = withApi({ store: { ...store, set } });
+  const event = { eventName: 'user.deleted', data: { id: 'meant' }, userId: 'actor' };
+  await expect(users.handleEvent(event)).rejects.toMatchObject({ status: 503 });
+  expect(markedIn(store)).toEqual([good]);
+});
+
+const BODY = '{"eventName":"user.deleted"}';
+
+it.each([
+  ['nothing', undefined],
+  ['null', null],
+  ['a name', 'user.deleted'],
+  ['a body', BODY],
+  ['its bytes', Buffer.from(BODY)],
+  ['a request', { body: BODY, headers: {} }],
+  ["an event's data", { id: 'user-1' }],
+  ['a name that is no text', { eventName: ['user.deleted'] }],
+  ['a promise', Promise.resolve(JSON.parse(BODY))],
+])('rejects %s, and says what to pass', async (_, given) => {
+  await expect(withApi().users.handleEvent(given)).rejects.toEqual(
+    new TypeError(
+      'passport-dynamic: handleEvent takes an event. Pass it what verifyWebhook returns.',
+    ),
+  );
+});
