@@ -29,11 +29,6 @@ export default defineConfig(
     },
   },
   {
-    // It runs on node-redis 4 too.
-    files: ['docs/examples/fleet.ts'],
-    rules: { '@typescript-eslint/no-deprecated': 'off' },
-  },
-  {
     // Specs have no annotations, but a forgotten await would leave an assertion unchecked.
     files: ['spec/**/*.{ts,mts}'],
     extends: [tseslint.configs.recommended],

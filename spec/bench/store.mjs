@@ -1,15 +1,14 @@
-// The time of a warm `load` on a real Redis, beside that of 7b2ab2d, which read one key and not two.
+// What Redis adds to a `load`, with the client of docs/examples/redis.ts.
 import { spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { createClient } from '@redis/client';
-import { DynamicUsers } from 'passport-dynamic';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { DynamicUsers, redisStore } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { storeOn } from '../helpers/redis-store.mjs';
-import { buildRelease } from '../helpers/releases.mjs';
+import { connectRedis } from '../../docs/examples/redis.ts';
 
-const [USERS, TURNS, TURN_MS] = [200, 100, 20];
-const BUILDS = { 'this build': DynamicUsers, '7b2ab2d': buildRelease('7b2ab2d').DynamicUsers };
+const [USERS, TURNS, TURN_MS, OUTAGE_LOADS] = [200, 100, 20, 100];
 
 async function startRedis() {
   const placeholder = createServer();
@@ -17,50 +16,70 @@ async function startRedis() {
   const { port } = placeholder.address();
   await once(placeholder.close(), 'close');
   const server = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', '']);
-  process.on('exit', () => server.kill());
+  process.on('exit', () => server.kill('SIGKILL'));
   let output = '';
   for await (const text of server.stdout.iterator({ destroyOnReturn: false })) {
-    if ((output += text).includes('Ready to accept')) return `redis://127.0.0.1:${port}`;
+    if ((output += text).includes('Ready to accept')) return { server, port };
   }
   throw new Error(`redis-server did not start:\n${output}`);
 }
 
-/** Microseconds a load, while `width` of them run at once. */
-async function turn(users, claims, width) {
+const { server, port } = await startRedis();
+const redis = connectRedis(`redis://127.0.0.1:${port}`).on('error', () => {});
+const issuer = createTestIssuer();
+const users = new DynamicUsers({ ...issuer.apiOptions, store: redisStore(redis) });
+const ids = Array.from({ length: USERS }, () => randomUUID());
+const keyOf = (kind, id) => `passport-dynamic:${issuer.environmentId}:${kind}:${id}`;
+const load = (sub) => users.load({ sub, environment_id: issuer.environmentId });
+const get = (id) => redis.get(keyOf('user', id));
+const median = (times) => times.toSorted((a, b) => a - b)[times.length >> 1];
+
+// Half of the users have a marker.
+for (const [i, id] of ids.entries()) {
+  if (i % 2) await users.forget(id);
+  await load(id);
+}
+
+/** Microseconds a call, while `width` of them run at once. */
+async function turn(call, width) {
   const start = performance.now();
   let count = 0;
   const work = async () => {
-    while (performance.now() - start < TURN_MS) await users.load(claims[count++ % USERS]);
+    while (performance.now() - start < TURN_MS) await call(ids[count++ % USERS]);
   };
   await Promise.all(Array.from({ length: width }, work));
   return ((performance.now() - start) * 1000) / count;
 }
 
-const client = await createClient({ url: await startRedis() }).connect();
-const store = storeOn(client);
-const issuer = createTestIssuer();
-const instances = Object.values(BUILDS).map((Users) => new Users({ ...issuer.apiOptions, store }));
-const claims = Array.from({ length: USERS }, (_, i) => ({
-  sub: `user-${i}`,
-  environment_id: issuer.environmentId,
-}));
-// Half of the users have a marker.
-for (const [i, one] of claims.entries()) {
-  if (i % 2) await instances[0].forget(one.sub);
-  await instances[0].load(one);
+for (const width of [1, 32]) {
+  const [loads, gets] = [[], []];
+  for (let i = 0; i < TURNS; i++) {
+    loads.push(await turn(load, width));
+    gets.push(await turn(get, width));
+  }
+  const [ours, bare] = [loads, gets].map(median);
+  const times = `a warm load ${ours.toFixed(0)} µs, a bare GET ${bare.toFixed(0)} µs`;
+  console.log(`${width} at once: ${times}, ratio ${(ours / bare).toFixed(2)}`);
 }
 
-for (const width of [1, 32]) {
-  const times = instances.map(() => []);
-  for (let i = 0; i < TURNS; i++) {
-    for (const [j, users] of instances.entries()) times[j].push(await turn(users, claims, width));
-  }
-  const medians = times.map((all) => all.sort((a, b) => a - b)[TURNS / 2]);
-  const figures = Object.keys(BUILDS).map((name, i) => `${name} ${medians[i].toFixed(0)} µs`);
-  console.log(
-    `${width} at once: ${figures.join(', ')}, ratio ${(medians[0] / medians[1]).toFixed(2)}`,
-  );
+const bytesOf = (kind) => redis.memory('USAGE', keyOf(kind, ids[1]));
+console.log(`An answer takes ${await bytesOf('user')} bytes, a marker ${await bytesOf('forget')}.`);
+
+/** Milliseconds of loads that begin 100 ms apart, and so meet each phase of reconnecting. */
+async function timeLoads(idOf) {
+  const timed = async (_, i) => {
+    await sleep(i * 100);
+    const start = performance.now();
+    await load(idOf(i));
+    return performance.now() - start;
+  };
+  const times = await Promise.all(Array.from({ length: OUTAGE_LOADS }, timed));
+  return `${median(times).toFixed(0)} ms (at most ${Math.max(...times).toFixed(0)})`;
 }
-const marker = `passport-dynamic:${issuer.environmentId}:forget:user-1`;
-console.log(`A marker takes ${await client.memoryUsage(marker)} bytes.`);
-process.exit();
+
+for (const [state, signal] of Object.entries({ silent: 'SIGSTOP', down: 'SIGKILL' })) {
+  server.kill(signal);
+  const [known, unknown] = await Promise.all([(i) => ids[i], () => randomUUID()].map(timeLoads));
+  console.log(`Redis ${state}: a remembered user ${known}, one who needs a lookup ${unknown}`);
+}
+redis.disconnect();

@@ -34,8 +34,8 @@ it('has no JavaScript but what the system tests run', () => {
     ...Array(4).fill('README.md'),
     ...Array(2).fill('docs/testing.md'),
     ...Array(2).fill('docs/user.md'),
-    'docs/wallets.md',
-    ...Array(2).fill('docs/webhooks.md'),
+    ...Array(3).fill('docs/wallets.md'),
+    'docs/webhooks.md',
   ]);
 });
 

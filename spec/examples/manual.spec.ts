@@ -4,6 +4,7 @@ import { fetchRequestHandler } from '@trpc/server/adapters/fetch';
 import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { CHANGES } from '../../lib/users/events';
 import { business, email, ethereum, solana } from '../helpers/credentials';
 import { codeBlockWith, inlineCode, read } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
@@ -92,11 +93,11 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
   });
 
   it.each(webhookCases())('the webhook route answers %s', async (_, given, sent, status, calls) => {
-    const onEvent = vi.fn(given.onEvent);
+    const handleEvent = vi.fn(given.handleEvent);
     vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', given.secret);
-    const url = await serveBlock('docs/webhooks.md', 'express.raw', { onEvent });
+    const url = await serveBlock('docs/webhooks.md', 'express.raw', { users: { handleEvent } });
     const reply = await fetch(`${url}/webhooks/dynamic`, { method: 'POST', ...sent });
-    expect([reply.status, onEvent.mock.calls.length]).toEqual([status, calls]);
+    expect([reply.status, handleEvent.mock.calls.length]).toEqual([status, calls]);
   });
 });
 
@@ -118,69 +119,49 @@ it("the payout example's timeout allows a double click, while a lookup takes 3 s
 });
 
 function webhookCases() {
-  const given = { secret: issuer.webhookSecret, onEvent: async () => {} };
+  const given = { secret: issuer.webhookSecret, handleEvent: async () => {} };
   const sent = issuer.webhook('ping');
   return [
     ['a signed event', given, sent, 204, 1],
     ['a forged one', given, { ...sent, body: '{"eventName":"ping"}' }, 401, 0],
     ['any, with no secret', { ...given, secret: undefined }, sent, 500, 0],
-    ['one that fails', { ...given, onEvent: () => Promise.reject(new Error()) }, sent, 500, 1],
+    ['one that fails', { ...given, handleEvent: () => Promise.reject(new Error()) }, sent, 500, 1],
   ];
 }
 
 it.each(webhookCases())('the Fetch webhook answers %s', async (_, given, sent, status, calls) => {
-  const onEvent = vi.fn(given.onEvent);
+  const handleEvent = vi.fn(given.handleEvent);
   vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', given.secret);
-  const { POST } = await runBlock('docs/webhooks.md', 'function POST', { onEvent });
+  const { POST } = await runBlock('docs/webhooks.md', 'function POST', { users: { handleEvent } });
   const reply = await POST(post(sent)).catch(() => ({ status: 500 }));
-  expect([reply.status, onEvent.mock.calls.length]).toEqual([status, calls]);
+  expect([reply.status, handleEvent.mock.calls.length]).toEqual([status, calls]);
 });
 
-it.each([
-  ['user.updated', { id: 'meant' }, ['meant', 'actor']],
-  ['user.deleted', { id: 'meant' }, ['meant', 'actor']],
-  ['wallet.linked', { id: 'wallet', userId: 'meant' }, ['meant', 'actor']],
-  ['wallet.transferred', { id: 'wallet', userId: 'meant' }, ['meant', 'actor']],
-  ['wallet.unlinked', { id: 'wallet', address: '0x1', chain: 'eip155' }, ['actor']],
-  ['wallet.unlinked', { id: 'wallet', userId: '' }, ['actor']],
-  ['user.session.revoked', { id: 'session' }, ['actor']],
-  ['admin.user.session.revoked', { id: 'session' }, ['actor']],
-  ['user.updated', { id: 'actor' }, ['actor']],
-  ...['wallet.created', 'wallet.deleted'].map((name) => [name, { id: 'wallet' }, ['actor']]),
-  ...['social.linked', 'social.unlinked', 'email.unlinked', 'merged'].map((name) => [
-    `user.${name}`,
-    {},
-    ['actor'],
-  ]),
-  ['ping', {}, []],
-  ...['wallet.activity', 'wallet.exported', 'user.session.created', 'wallet.linked.later'].map(
-    (name) => [name, { id: 'other', userId: 'meant' }, []],
-  ),
-])('on %s with %j, onEvent forgets %j', async (eventName, data, ids) => {
-  const forget = vi.fn();
-  const { onEvent } = await runBlock('docs/webhooks.md', 'users.forget', { users: { forget } });
-  await onEvent({ eventName, data, userId: 'actor' });
-  expect(forget.mock.calls.flat()).toEqual(ids);
+it('the events to subscribe to are those that handleEvent acts on', () => {
+  const [list] = /^- Sign-outs:.*?\n\n/ms.exec(read('docs/webhooks.md'));
+  expect(list.match(/(?<=`)[\w.]+(?=`)/g).sort()).toEqual([...CHANGES.keys()].sort());
 });
 
-it('an incoming transaction leaves a user their last answer for an outage', async () => {
-  const users = new DynamicUsers({ environmentId, apiToken, cacheMaxAge: 0 });
-  const { onEvent } = await runBlock('docs/webhooks.md', 'users.forget', { users });
-  const load = () => codeOf(users.load({ sub: 'u', environment_id: environmentId }));
-  await load();
-  api.mockRejectedValue(new Error('down'));
-  await onEvent({ eventName: 'wallet.activity', userId: 'u', data: {} });
-  expect(await load()).toBe('ok');
-  await onEvent({ eventName: 'wallet.unlinked', userId: 'u', data: {} });
-  expect(await load()).toBe('user_unavailable');
+it("the manual's Redis client has the options of redis.ts", () => {
+  const optionsIn = (code) =>
+    /new Redis\(\w+, {(.*?)^ *}\);/ms.exec(code)[1].match(/(?<=^ *)\w+: .*/gm);
+  const pasted = optionsIn(codeBlockWith('docs/wallets.md', 'redisStore'));
+  expect(pasted).toContain('socketTimeout: 5000,');
+  expect(pasted).toEqual(optionsIn(read('docs/examples/redis.ts')));
 });
 
-it("the Next.js example has the manual's onEvent", () => {
-  const onEvent = codeBlockWith('docs/webhooks.md', 'users.forget')
-    .replace('export ', '')
-    .replace('data })', 'data }: DynamicWebhookEvent)');
-  expect(read('docs/examples/nextjs/app/api/webhooks/dynamic/route.ts')).toContain(onEvent);
-});
+it.each([undefined, '', '"redis://:hunter2@127.0.0.1"'])(
+  "the manual's Redis block stops the app for the address %j, and does not show it",
+  async (DYNAMIC_REDIS_URL) => {
+    const run = runBlock(
+      'docs/wallets.md',
+      'redisStore',
+      { env: { DYNAMIC_REDIS_URL } },
+      { ioredis: {} },
+    );
+    await expect(run).rejects.toThrow(/^Set DYNAMIC_REDIS_URL(?!.*hunter2)/);
+  },
+);
 
 it("the page on the user picks a wallet, and trusts no profile's email", async () => {
   const upsertAccount = vi.fn(async () => 'record');

@@ -80,7 +80,7 @@ it.each([
   expect(warn).toHaveBeenCalledTimes(count);
 });
 
-it.each(['settings.ts', 'fleet.ts'])('the Next.js example has the same %s', (file) => {
+it.each(['settings.ts', 'redis.ts'])('the Next.js example has the same %s', (file) => {
   expect(read(`docs/examples/nextjs/${file}`)).toBe(read(`docs/examples/${file}`));
 });
 

@@ -9,6 +9,7 @@ import express5 from 'express';
 import express4 from 'express4';
 import fastify from 'fastify';
 import Koa from 'koa';
+import { DynamicUsers } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { codeBlockWith } from '../helpers/docs';
 import { serve } from '../helpers/http';
@@ -25,15 +26,15 @@ const MODULES = {
 };
 const blockWith = (text) => codeBlockWith('docs/webhooks.md', text);
 
-let onEvent;
+let handleEvent;
 beforeEach(() => {
-  onEvent = vi.fn(async () => {});
+  handleEvent = vi.fn(async () => {});
   vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', WEBHOOK_SECRET);
   vi.spyOn(console, 'error').mockImplementation(() => {});
 });
 
 const runRoute = (code, given = {}, modules = MODULES) =>
-  runCode(code, { onEvent, ...given }, modules);
+  runCode(code, { users: { handleEvent }, ...given }, modules);
 
 const onExpress = (express) => async (isSetUp) => {
   const app = express().set('env', 'production');
@@ -45,7 +46,11 @@ const onExpress = (express) => async (isSetUp) => {
 const onNest = (Adapter) => async (isSetUp) => {
   const { WebhooksController } = await runRoute(blockWith('class WebhooksController'));
   const app = await NestFactory.create(
-    { module: class {}, controllers: [WebhooksController] },
+    {
+      module: class {},
+      controllers: [WebhooksController],
+      providers: [{ provide: DynamicUsers, useValue: { handleEvent } }],
+    },
     new Adapter(),
     { ...NEST_SETTINGS, rawBody: isSetUp },
   );
@@ -83,15 +88,15 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
   });
 
   it('it answers only once the event has been acted on', async () => {
-    onEvent.mockRejectedValue(new Error('down'));
+    handleEvent.mockRejectedValue(new Error('down'));
     expect(await deliver(await start(), PING)).toBe(500);
-    expect(onEvent).toHaveBeenCalledExactlyOnceWith(JSON.parse(PING));
+    expect(handleEvent).toHaveBeenCalledExactlyOnceWith(JSON.parse(PING));
   });
 
   it('a wrong secret is logged with its cure', async () => {
     expect(await deliver(await start(), PING, signature(PING, 'other'))).toBe(401);
     await vi.waitFor(() => expect(String(console.error.mock.calls)).toContain('Check the secret'));
-    expect(onEvent).not.toHaveBeenCalled();
+    expect(handleEvent).not.toHaveBeenCalled();
   });
 
   // NestJS reads no body without a type.
@@ -121,5 +126,5 @@ it.each([
   const headers = { 'X-Dynamic-Signature-256': signature(PING) };
   const { handler } = await runRoute(blockWith('aws-lambda'));
   expect(await handler({ ...sent, headers })).toEqual({ statusCode: outcome });
-  expect(onEvent).toHaveBeenCalledTimes(outcome === 204 ? 1 : 0);
+  expect(handleEvent).toHaveBeenCalledTimes(outcome === 204 ? 1 : 0);
 });

@@ -51,10 +51,17 @@ export function wholeReadmeApp() {
     'const upsertAccount = async (fields = {}) => Object.values(fields)[0];',
     routes,
     payout,
-    ...['wallets', 'webhooks'].flatMap((page) => codeBlocks(`docs/${page}.md`, 'js')),
+    codeBlockWith('docs/wallets.md', "'/wallets'"),
+    codeBlockWith('docs/webhooks.md', 'express.raw'),
     jsonErrors,
   ].join('\n');
 }
+
+/** Adds the manual's Redis to an app that has the README's wallets. */
+export const withRedis = (app) =>
+  app
+    .replace(/^const users.*/m, codeBlockWith('docs/wallets.md', 'redisStore'))
+    .replace(/^app\.listen.*/m, codeBlockWith('docs/wallets.md', 'SIGTERM'));
 
 /** What the manual's snippets take as given. */
 const GIVEN = `
@@ -66,7 +73,6 @@ const GIVEN = `
   const strategy: import('passport-dynamic').DynamicStrategy;
   const user: import('passport-dynamic').DynamicUser;
   const users: import('passport-dynamic').DynamicUsers;
-  function onEvent(event: import('passport-dynamic').DynamicWebhookEvent): Promise<void>;
   function findAccount(id: string): Promise<{ name: string } | undefined>;`;
 
 export const methodCalls = () =>
@@ -81,6 +87,7 @@ export function writeSnippets(folder) {
       .filter((code) => !pathOf(code))
       .forEach((code, i) => writeFileSync(`${folder}/${basename(page)}.${i}.mts`, code));
   }
-  const imports = "import express from 'express'; import passport from 'passport';";
+  const imports = `import express from 'express'; import passport from 'passport';
+    declare const event: import('passport-dynamic').DynamicWebhookEvent`;
   writeFileSync(`${folder}/inline.mts`, [imports, ...methodCalls()].join(';\n'));
 }

@@ -1,23 +1,18 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect, it, vi } from 'vitest';
-import { readmeAppWithWallets } from '../helpers/docs';
+import { readmeAppWithWallets, withRedis } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
 import { fetchesTo, listen, startScript } from '../helpers/process';
 import { wallet } from '../helpers/users';
 import { freePort, startRedis, variablesOf } from './helpers';
+import { write } from './projects';
 
 const SCRIPT = 'reports/bad-day/app.mts';
 
-/** The README's app with wallets, whose `DynamicUsers` is that of the fleet recipe. */
+/** The README's app with wallets and Redis, whose ages a variable sets. */
 function writeApp() {
-  const withRedis = (wallets) =>
-    wallets
-      .replace(/^import.*/, "import { createUsers } from '../../docs/examples/fleet.ts';")
-      .replace(/new DynamicUsers\({(.*)}\)/, 'createUsers({$1, ...ages }, process.env.REDIS_URL)');
-  mkdirSync('reports/bad-day', { recursive: true });
-  const ages = 'const ages = JSON.parse(process.env.AGES);';
-  writeFileSync(SCRIPT, ages + readmeAppWithWallets(withRedis));
+  const ages = '...JSON.parse(process.env.AGES), store:';
+  write('.', SCRIPT, withRedis(readmeAppWithWallets()).replace('store:', ages));
 }
 
 it("the README's app gives wallets by cookie through a restart and two outages", async () => {
@@ -35,7 +30,7 @@ it("the README's app gives wallets by cookie through a restart and two outages",
   const env = {
     ...fetchesTo(dynamic),
     PORT: await freePort(),
-    REDIS_URL: `redis://127.0.0.1:${redisPort}`,
+    DYNAMIC_REDIS_URL: `redis://127.0.0.1:${redisPort}`,
     ...variablesOf(issuer),
   };
 

@@ -4,7 +4,7 @@ import { connect, createServer } from 'node:net';
 import { onTestFinished } from 'vitest';
 import { freePort, redisCli, startRedis } from './helpers';
 
-export async function startAddress(firstPort) {
+export async function startAddress(firstPort, ...settings) {
   let [target, isSilent] = [firstPort, false];
   const links = new Set();
   const server = createServer((client) => {
@@ -32,7 +32,7 @@ export async function startAddress(firstPort) {
     /** New connections reach a new primary. The old one keeps its own, as a replica. */
     async failOver() {
       const [old, next] = [target, await freePort()];
-      await startRedis(next);
+      await startRedis(next, ...settings);
       target = next;
       redisCli(old, 'replicaof', '127.0.0.1', next);
     },
@@ -51,5 +51,5 @@ export const FAULTS = [
   ['goes silent', (address) => address.silence()],
 ];
 
-/** For `vi.waitFor`: the time that the manual gives the examples to reconnect. */
+/** For `vi.waitFor`: the time that the manual gives its client to reconnect. */
 export const RECONNECTED = { timeout: 10_000, interval: 200 };

@@ -1,10 +1,11 @@
 import express from 'express';
 import passport from 'passport';
-import { DynamicStrategy } from 'passport-dynamic';
-import { createUsers } from '../../docs/examples/fleet';
+import { DynamicStrategy, DynamicUsers, redisStore } from 'passport-dynamic';
+import { connectRedis } from '../../docs/examples/redis';
 
 const { publicKey, ...options } = JSON.parse(process.env.OPTIONS);
-const users = createUsers(options, process.env.REDIS_URL);
+const store = redisStore(connectRedis(process.env.REDIS_URL));
+const users = new DynamicUsers({ ...options, store });
 passport.use(new DynamicStrategy({ environmentId: options.environmentId, publicKey }, users.load));
 
 const server = express()

@@ -65,13 +65,14 @@ it('a new process with 20 requests at once finds them all in Redis', async () =>
   const subs = Array.from({ length: 20 }, (_, i) => `user-${i}`);
   for (const sub of subs) await call(`${apps[0]}/wallets`, asCookie(key.token({ sub })));
   const script = `
-    const { createUsers } = require('./docs/examples/fleet.ts');
+    const { DynamicUsers, redisStore } = require('passport-dynamic');
+    const redis = require('./docs/examples/redis.ts').connectRedis(process.env.REDIS_URL);
     const { publicKey, ...options } = JSON.parse(process.env.OPTIONS);
-    const { load } = createUsers(options, process.env.REDIS_URL);
+    const { load } = new DynamicUsers({ ...options, store: redisStore(redis) });
     const claims = (sub) => ({ sub, environment_id: options.environmentId });
     Promise.all(${JSON.stringify(subs)}.map(claims).map(load)).then(({ length }) => {
       console.log(length, 'loaded');
-      process.exit();
+      redis.disconnect();
     });`;
   const { ended } = startProgram(process.execPath, ['--import', 'tsx', '-e', script], env);
   expect([(await ended).output, api.lookups]).toEqual(['20 loaded\n', 20]);

@@ -4,11 +4,11 @@ import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createClient } from '@redis/client';
+import { redisStore } from 'passport-dynamic';
 import { chromium } from 'playwright-core';
 import { onTestFinished, vi } from 'vitest';
 import { call, serve } from '../helpers/http';
 import { start, startScript } from '../helpers/process';
-import { storeOn } from '../helpers/redis-store.mjs';
 import { WEBHOOK_SECRET } from '../helpers/webhook';
 import { run } from './projects';
 
@@ -54,11 +54,11 @@ export const launchChromium = (...rules) =>
     ],
   });
 
-export async function startRedis(port) {
+export async function startRedis(port, ...more) {
   // A replica saves what it is sent, whatever the settings.
   const folder = temporaryFolder();
   const settings = ['--port', port, '--save', '', '--repl-diskless-sync-delay', '0'];
-  const redis = start('redis-server', ['--bind', '127.0.0.1', ...settings], {}, folder);
+  const redis = start('redis-server', ['--bind', '127.0.0.1', ...settings, ...more], {}, folder);
   await redis.printed(/Ready to accept connections/);
   return redis;
 }
@@ -67,7 +67,7 @@ export async function startRedis(port) {
 export async function connectStore(port) {
   const client = await createClient({ url: `redis://127.0.0.1:${port}` }).connect();
   onTestFinished(() => client.destroy());
-  return { client, store: storeOn(client) };
+  return { client, store: redisStore(client) };
 }
 
 export const redisCli = (port, ...args) => run('.', 'redis-cli', '-p', port, ...args).trim();

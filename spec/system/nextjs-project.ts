@@ -25,7 +25,7 @@ const FONTS = ['Geist', 'Geist+Mono'].map(
 export function createProject({ generate, pack }, kind) {
   const name = `next-${kind}`;
   const folder = generate(name, GENERATORS[kind].replace('NAME', name));
-  install(folder, pack().tarball, 'passport', '@types/passport', '@types/express', '@redis/client');
+  install(folder, pack().tarball, 'passport', '@types/passport', '@types/express', 'ioredis');
   logVersions(folder, 'next');
   cpSync('docs/examples/nextjs', folder, { recursive: true });
   write(folder, 'app/sign-in/page.tsx', SIGN_IN_PAGE);

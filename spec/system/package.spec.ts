@@ -4,11 +4,18 @@ import { pathToFileURL } from 'node:url';
 import { parseEnv } from 'node:util';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { codeBlocks, codeBlockWith, inlineCode, wholeReadmeApp } from '../helpers/docs';
+import {
+  codeBlocks,
+  codeBlockWith,
+  inlineCode,
+  readmeAppWithWallets,
+  wholeReadmeApp,
+  withRedis,
+} from '../helpers/docs';
 import { asBearer, asCookie, call } from '../helpers/http';
 import { inPlaceOfDynamic } from '../helpers/process';
-import { deliver, event, signature } from '../helpers/webhook';
-import { startServer } from './helpers';
+import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
+import { freePort, startRedis, startServer } from './helpers';
 import { startCachingNginx } from './nginx';
 import { copyWorkingTree, createScratch, run } from './projects';
 
@@ -78,8 +85,15 @@ async function startApp(folder, file, more = '') {
     `DYNAMIC_ENVIRONMENT_ID=${environmentId}\nDYNAMIC_API_TOKEN=${apiToken}\n${more}`,
   );
   const command = [process.execPath, '--env-file=.env', file];
-  const { url, stop } = await startServer(folder, command, await inPlaceOfDynamic(issuer));
-  return Object.assign((headers = {}) => call(`${url}/me`, headers), { url, stop });
+  const server = await startServer(folder, command, await inPlaceOfDynamic(issuer));
+  return Object.assign((headers = {}) => call(`${server.url}/me`, headers), server);
+}
+
+/** Starts a Redis, and gives the lines of a .env file for it and for the webhook. */
+async function startSharing() {
+  const port = await freePort();
+  const lines = `DYNAMIC_REDIS_URL=redis://127.0.0.1:${port}\nDYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}`;
+  return { redis: await startRedis(port), lines };
 }
 
 async function expectWalletsAndJsonErrors(ask) {
@@ -107,7 +121,8 @@ describe.each([
 ])('installed from %s', (name, source) => {
   let folder;
   beforeAll(() => {
-    folder = newProject(name, source(), 'passport', 'express', '@types/passport', '@types/express');
+    const others = 'passport express ioredis @types/passport @types/express'.split(' ');
+    folder = newProject(name, source(), ...others);
   });
   const write = (file, code) => writeFileSync(join(folder, file), code);
 
@@ -188,6 +203,29 @@ describe.each([
   });
 
   if (name === 'tarball') {
+    it('with Redis and a webhook, signs a user out of two processes, which exit on SIGTERM', async () => {
+      const webhook = codeBlockWith('docs/webhooks.md', 'express.raw');
+      write('app.mjs', withRedis(readmeAppWithWallets()) + webhook);
+      const { redis, lines } = await startSharing();
+      const a = await startApp(folder, 'app.mjs', lines);
+      const b = await startApp(folder, 'app.mjs', lines);
+      const user = asCookie(issuer.accessToken({ sub: 'actor', sid: 'shared' }));
+      const statuses = async () => [(await b(user)).status, (await a(user)).status];
+      expect(await statuses()).toEqual([200, 200]);
+      issuer.revokeSession('shared');
+      expect(await statuses()).toEqual([200, 200]);
+
+      const signOut = event('user.session.revoked', issuer.environmentId, { id: 'shared' });
+      expect([await deliver(a.url, signOut), await statuses()]).toEqual([204, [401, 401]]);
+      a.child.kill('SIGTERM');
+      expect((await a.ended).code).toBe(0);
+
+      await redis.stop();
+      expect(await deliver(b.url, signOut)).toBe(503);
+      b.child.kill('SIGTERM');
+      expect((await b.ended).code).toBe(0);
+    }, 60_000);
+
     it.each([
       ['gives each visitor their own reply', app, ['ann', 'bob', 401]],
       ['would not without its header', app.replace(/.*Cache-Control.*/, ''), ['ann', 'ann', 'ann']],
@@ -210,9 +248,11 @@ describe.each([
     write('typed.mts', IMPORT);
     const server = inlineCode('README.md')
       .filter((code) => code.startsWith('const '))
-      .reduce((code, typed) => code.replace(typed.split(':')[0], typed), wholeReadmeApp())
+      .reduce(
+        (code, typed) => code.replace(typed.split(':')[0], typed),
+        withRedis(wholeReadmeApp()),
+      )
       .replaceAll('req.user.claims', 'req.user!.claims')
-      .replace('data })', "data }: import('passport-dynamic').DynamicWebhookEvent)")
       .replace('res.json(req.user)', 'res.json(req.user?.wallets.length)');
     write('server.mts', server + codeBlockWith('README.md', 'declare global'));
     const compilerOptions = {
@@ -224,7 +264,7 @@ describe.each([
     write('tsconfig.json', JSON.stringify({ compilerOptions }));
     run('.', 'npx', 'tsc', '-p', folder);
     expect(run(folder, process.execPath, 'out/typed.mjs')).toBe('me\n');
-    const ask = await startApp(folder, 'out/server.mjs');
+    const ask = await startApp(folder, 'out/server.mjs', (await startSharing()).lines);
     expect([(await ask()).status, (await ask(asCookie(issuer.accessToken()))).body]).toEqual([
       401, 1,
     ]);

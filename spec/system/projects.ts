@@ -41,11 +41,18 @@ export function copyExamples(folder, ...files) {
   for (const file of files) cpSync(`docs/examples/${file}`, join(folder, file));
 }
 
-/** Writes a file as the manual shows it. A webhook route is given an `onEvent` that does nothing. */
+const USERS = `
+  import { DynamicUsers } from 'passport-dynamic';
+  const users = new DynamicUsers({
+    environmentId: process.env.DYNAMIC_ENVIRONMENT_ID ?? '',
+    apiToken: process.env.DYNAMIC_API_TOKEN ?? '',
+  });`;
+
+/** Writes a file as the manual shows it, and adds the app's `users` if the file takes that as given. */
 export function copyFromManual(folder, page, file) {
   const code = codeBlockWith(page, `// ${file}\n`);
-  const onEvent = 'async function onEvent(event: object) { void event; }\n';
-  write(folder, file, code.includes('onEvent(') ? code + onEvent : code);
+  const lacksUsers = code.includes('users.handleEvent') && !code.includes('DynamicUsers');
+  write(folder, file, lacksUsers ? code + USERS : code);
 }
 
 /** Ranges move, so the log says what they gave. */

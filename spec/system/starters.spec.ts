@@ -1,7 +1,7 @@
 // Koa has no generator of its own, and Hono's downloads its templates from another host.
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { codeBlocks, codeBlockWith, inlineCode } from '../helpers/docs';
+import { codeBlockWith, inlineCode, readmeAppWithWallets } from '../helpers/docs';
 import { asCookie, call } from '../helpers/http';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import {
@@ -25,12 +25,10 @@ it("the project of express-generator runs the README's route and the manual's we
   run(folder, ...upgrade.split(' '));
   logVersions(folder, 'express');
 
-  const [readme] = codeBlocks('README.md', 'js');
   const code = `
     const passport = require('passport');
-    const { DynamicStrategy, verifyWebhook } = require('passport-dynamic');
-    const onEvent = async () => {};
-    ${readme.replace(/^(import|const app|app\.listen).*/gm, '')}
+    const { DynamicStrategy, DynamicUsers, verifyWebhook } = require('passport-dynamic');
+    ${readmeAppWithWallets().replace(/^(import|const app|app\.listen).*/gm, '')}
     ${codeBlockWith('docs/webhooks.md', 'express.raw').replace(/^import.*/gm, '')}`;
   edit(folder, 'app.js', 'app.use(express.json());', `${code}$&`);
 

@@ -24,7 +24,6 @@ const WHOLE = `
     .replace('(usersOptions)', '({ ...usersOptions, ...JSON.parse(process.env.USERS) })')
     .replace('(options,', '({ ...options, onRefusal, ...JSON.parse(process.env.OPTIONS) },')
     .replace('export default', 'const app =')}
-  ${codeBlockWith('docs/webhooks.md', 'users.forget').replace('export ', '')}
   ${codeBlockWith('docs/webhooks.md', 'function POST').replace('export ', '')}
   async function onRefusal({ code }) {
     if (!process.env.LOG_URL) return;

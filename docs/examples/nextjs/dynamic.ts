@@ -1,21 +1,32 @@
 import { headers } from 'next/headers';
 import { redirect } from 'next/navigation';
 import { connection } from 'next/server';
-import { DynamicApiError, DynamicAuthError, DynamicStrategy, DynamicUsers } from 'passport-dynamic';
-import { createUsers } from './fleet';
+import {
+  DynamicApiError,
+  DynamicAuthError,
+  DynamicStrategy,
+  DynamicUsers,
+  redisStore,
+} from 'passport-dynamic';
+import { connectRedis } from './redis';
 import { options, redisUrl, usersOptions } from './settings';
 
 function create() {
   // `next build` runs this module too, where Redis may be out of reach.
   const url = process.env.NEXT_PHASE === 'phase-production-build' ? undefined : redisUrl;
-  const users = url ? createUsers(usersOptions, url) : new DynamicUsers(usersOptions);
-  return { users, strategy: new DynamicStrategy(options, users.load) };
+  // Next.js ends the process itself, so only a custom server has to close this.
+  const redis = url ? connectRedis(url) : undefined;
+  const users = new DynamicUsers({
+    ...usersOptions,
+    ...(redis && { store: redisStore(redis), onError: ({ message }) => console.error(message) }),
+  });
+  return { redis, users, strategy: new DynamicStrategy(options, users.load) };
 }
 
 // Next.js runs this module once for route handlers, and again for pages and actions. With an
 // instance each, a webhook's forget would miss the pages. Restart `next dev` after changing create.
 const shared = globalThis as { passportDynamic?: ReturnType<typeof create> };
-export const { users, strategy } = (shared.passportDynamic ??= create());
+export const { redis, users, strategy } = (shared.passportDynamic ??= create());
 
 /** The messages name options. These are the variables that set them. */
 const HINTS: Record<string, string> = {

@@ -34,7 +34,7 @@ export const usersOptions = {
   apiBaseUrl: optional(env.DYNAMIC_API_BASE_URL), // only for tests
 };
 
-/** For `createUsers` in fleet.ts. */
+/** For `connectRedis` in redis.ts. */
 export const redisUrl = optional(unquoted(env.DYNAMIC_REDIS_URL ?? ''));
 
 // The client's own error would print the address, password and all.

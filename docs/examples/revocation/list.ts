@@ -1,4 +1,4 @@
-import { connectRedis } from '../fleet.js';
+import type { Redis } from 'ioredis';
 
 export interface RevokedList {
   hasAny(names: string[]): Promise<boolean>;
@@ -19,14 +19,19 @@ function promptly<T>(command: Promise<T>): Promise<T> {
   });
 }
 
-/** Redis must keep what it is given: turn persistence on, and leave eviction off. */
-export function connectRevokedList(url: string): RevokedList {
-  const redis = connectRedis(url);
+/**
+ * Takes a client of ioredis 5 or 6: `createRevokedList(connectRedis(url))`, with ../redis.ts.
+ * Redis must keep the list, so turn persistence on, and use no `allkeys` eviction policy.
+ */
+export function createRevokedList(redis: Redis): RevokedList {
   return {
-    hasAny: async (names) =>
-      (await promptly(redis().then((client) => client.smIsMember('revoked', names)))).includes(1),
+    async hasAny(names) {
+      // One command for each name, as Redis 6.0 has no SMISMEMBER.
+      const replies = Promise.all(names.map((name) => redis.sismember('revoked', name)));
+      return (await promptly(replies)).some((reply) => reply !== 0);
+    },
     // Entries never expire. A session can have later tokens than the one that signs out, a refresh
     // can give it more, and the webhook does not say when the last of them ends.
-    add: (names) => promptly(redis().then((client) => client.sAdd('revoked', names))),
+    add: (names) => promptly(redis.sadd('revoked', names)),
   };
 }

@@ -1,0 +1,89 @@
+// Processes of an installed package, which share a real Redis and a stand-in for Dynamic.
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { buildSync } from 'esbuild';
+import { createTestIssuer } from 'passport-dynamic/testing';
+import { onTestFinished } from 'vitest';
+import { listen } from '../helpers/process';
+import { ENV } from '../helpers/tokens';
+import { freePort, startRedis } from './helpers';
+import { logVersions, write } from './projects';
+
+/** Does what each message names, and answers with the outcome and what `onError` heard. */
+const DRIVER = `
+  import { DynamicUsers, redisStore } from 'passport-dynamic';
+  import * as app from './app.mjs';
+  const { url, kind = 'plain', ...options } = JSON.parse(process.argv[2]);
+  const heard = [];
+  const onError = ({ message }) => heard.push(message);
+  const client = await app[kind](url);
+  const users = new DynamicUsers({ ...options, onError, store: redisStore(client) });
+  const list = app.createRevokedList?.(client);
+  const work = {
+    guest: async () => {},
+    load: (sub) => users.load({ sub, sid: 'session', environment_id: options.environmentId }),
+    forget: users.forget,
+    revoke: (name) => list.add([name]),
+    async check(name) {
+      if (await list.hasAny(['unlisted', name])) throw { status: 401 };
+    },
+    async flood(sub) {
+      for (let i = 0; i < 12; i++) await Promise.all(Array(3000).fill(sub).map(work.load));
+    },
+    async forgetMany(count) {
+      for (let i = 0; i < count; i++) await users.forget(crypto.randomUUID());
+    },
+  };
+  process.on('message', async ([name, argument]) => {
+    if (name === 'heap') return gc(), process.send(process.memoryUsage().heapUsed / 1e6);
+    if (name === 'close') return client.disconnect(), process.disconnect();
+    const outcome = await work[name](argument).then(() => 'ok', (error) => error.status);
+    process.send({ outcome, heard: heard.splice(0).join() });
+  });`;
+
+/** A project with that client. Each function that `code` exports makes one kind of client of a URL. */
+export function createProject({ newProject, pack }, client, major, code) {
+  const packages = [pack().tarball, 'passport', '@types/passport', `${client}@${major}`];
+  const folder = newProject(`${client}-${major}`, ...packages);
+  logVersions(folder, client);
+  write(folder, 'app.mts', code);
+  write(folder, 'driver.mjs', DRIVER);
+  buildSync({
+    stdin: { contents: code, loader: 'ts', resolveDir: '.' },
+    outfile: join(folder, 'app.mjs'),
+    bundle: true,
+    packages: 'external',
+    format: 'esm',
+  });
+  return folder;
+}
+
+/** Starts the stand-in, and a Redis with these settings. */
+export async function startWorld(folder, ...settings) {
+  const issuer = createTestIssuer({ environmentId: ENV });
+  const { apiBaseUrl, close } = await listen(issuer);
+  const port = await freePort();
+  const redis = await startRedis(port, ...settings);
+  const { environmentId, apiToken } = issuer.apiOptions;
+
+  function startProcess(redisPort = port, more = {}) {
+    const url = `redis://127.0.0.1:${redisPort}`;
+    const options = { environmentId, apiToken, apiBaseUrl, url, ...more };
+    const child = fork(join(folder, 'driver.mjs'), [JSON.stringify(options)], {
+      execArgv: ['--expose-gc'],
+      silent: true,
+    });
+    onTestFinished(() => void child.kill('SIGKILL'));
+    let printed = '';
+    child.stderr.on('data', (text) => (printed += text));
+    const ended = once(child, 'exit');
+    async function ask(name, argument: unknown = 'a') {
+      child.send([name, argument]);
+      return (await Promise.race([once(child, 'message'), ended]))[0];
+    }
+    const outcomeOf = async (name, argument?) => (await ask(name, argument)).outcome;
+    return { ask, outcomeOf, child, printed: () => printed };
+  }
+  return { issuer, closeApi: close, port, redis, startProcess };
+}
