@@ -71,7 +71,8 @@ export async function startWorld(folder, ...settings) {
     const url = `redis://127.0.0.1:${redisPort}`;
     const options = { environmentId, apiToken, apiBaseUrl, url, ...more };
     const child = fork(join(folder, 'driver.mjs'), [JSON.stringify(options)], {
-      execArgv: ['--expose-gc'],
+      // The stand-in does not list the made-up session, of which the package would warn.
+      execArgv: ['--expose-gc', '--no-warnings'],
       silent: true,
     });
     onTestFinished(() => void child.kill('SIGKILL'));
