@@ -3,7 +3,7 @@ import type * as JwksRsa from 'jwks-rsa';
 import { FetchFailure } from '../http/failure';
 import { type Get, getJson } from '../http/get-json';
 import { allowsRs256, isStrongRsa, type Signer } from '../support/rsa';
-import { isFields, isList } from '../support/values';
+import { type Fields, isFields, isList, isString } from '../support/values';
 
 /** Keys by `kid`. The entry for `undefined` serves tokens that name none. */
 export type KeySet = ReadonlyMap<string | undefined, Signer>;
@@ -27,22 +27,43 @@ export async function fetchKeySet(endpoint: Get, previous?: KeySet): Promise<Key
   return set;
 }
 
+async function readSigners(jwks: unknown): Promise<Signer[]> {
+  const entries = isFields(jwks) && isList(jwks.keys) ? jwks.keys : [];
+  // One null entry would make jwks-rsa reject the whole set.
+  const keys = entries.filter(isFields).filter(allowsRs256);
+  const found = await readWithJwksRsa(keys);
+  // It finds none where its jose does not load, as in the Vitest pool of Cloudflare Workers.
+  const signers = found.length > 0 ? found : keys.flatMap(readWithNode);
+  return signers.filter(({ key }) => isStrongRsa(key));
+}
+
 /**
  * jwks-rsa does no more than this. Its HTTP client hangs on a cut reply, its cache lets a withdrawn
  * key outlive its set, made-up kids exhaust its rate limiter, and one token can crash
  * `passportJwtSecret`. It stays at 3.x, because 4.x does not load under default Jest.
  */
-async function readSigners(jwks: unknown): Promise<Signer[]> {
-  const entries = isFields(jwks) && isList(jwks.keys) ? jwks.keys : [];
-  // One null entry would make jwks-rsa reject the whole set.
-  const keys = entries.filter(isFields).filter(allowsRs256);
+async function readWithJwksRsa(keys: Fields[]): Promise<Signer[]> {
   // Loaded on first use, which an app with publicKey never makes. Jest cannot run import().
   // eslint-disable-next-line @typescript-eslint/no-require-imports
   const { JwksClient } = require('jwks-rsa') as typeof JwksRsa;
   const client = new JwksClient({ cache: false, fetcher: () => Promise.resolve({ keys }) });
   // With this fetcher, it can reject only for want of a signing key.
   const signingKeys = await client.getSigningKeys().catch(() => []);
-  return signingKeys
-    .map((entry) => ({ kid: entry.kid, key: createPublicKey(entry.getPublicKey()) }))
-    .filter(({ key }) => isStrongRsa(key));
+  return signingKeys.map((entry) => ({
+    kid: entry.kid,
+    key: createPublicKey(entry.getPublicKey()),
+  }));
+}
+
+const PRIVATE_FIELDS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth'];
+
+function readWithNode(jwk: Fields): Signer[] {
+  // Node would take the public half of a private key, with which anyone who saw the set can sign.
+  if (PRIVATE_FIELDS.some((field) => field in jwk)) return [];
+  const kid = isString(jwk.kid) && jwk.kid !== '' ? jwk.kid : undefined;
+  try {
+    return [{ kid, key: createPublicKey({ key: jwk, format: 'jwk' }) }];
+  } catch {
+    return [];
+  }
 }

@@ -1,5 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
-import { expect, it } from 'vitest';
+import { JwksClient } from 'jwks-rsa';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { keyEndpoint } from '../helpers/http';
 import { codeOf, key, strategyWith } from '../helpers/strategy';
 import { createKey } from '../helpers/tokens';
@@ -18,7 +19,7 @@ async function withSet(...entries) {
 }
 const withoutKid = (signer) => signer.token({}, { kid: undefined });
 
-it.each([
+const UNUSABLE = [
   ['null', null],
   ['text', 'key'],
   ['a key without a modulus', { ...other.jwk, n: undefined }],
@@ -30,43 +31,69 @@ it.each([
   ['a key with odd key_ops', { ...other.jwk, key_ops: 'verify' }],
   ['a key for another algorithm', { ...other.jwk, alg: 'PS256' }],
   ['a private key', { ...other.privateKey.export({ format: 'jwk' }), kid: 'other' }],
+  ['a key with more primes', { ...other.jwk, oth: [] }],
+  ['a key of another type', { ...other.jwk, kty: 'rsa' }],
   ['an EC key', { ...curve, kid: 'other' }],
   ['a secret', { kty: 'oct', k: 'c2VjcmV0', kid: 'other' }],
-])('skips %s, and keeps the rest', async (_, entry) => {
-  const code = await withSet(entry, key.jwk);
-  expect(await code(key.token())).toBe('ok');
-  expect(await code(withoutKid(key))).toBe('ok');
-  expect(await code(other.token())).toBe('unknown_key');
-});
+];
 
-it('takes a key without alg or use, or with key_ops', async () => {
-  const code = await withSet(
-    { ...key.jwk, alg: undefined, use: undefined },
-    { ...other.jwk, key_ops: ['verify'] },
-  );
-  expect([await code(key.token()), await code(other.token())]).toEqual(['ok', 'ok']);
-});
+describe.each([
+  ['jwks-rsa', () => {}],
+  [
+    'Node, where jwks-rsa finds no key,',
+    () => void vi.spyOn(JwksClient.prototype, 'getKeys').mockResolvedValue([]),
+  ],
+])('%s', (_, setUp) => {
+  beforeEach(setUp);
 
-it('uses the key that the header names, and no other', async () => {
-  const code = await withSet(key.jwk, other.jwk);
-  expect(await code(other.token({ kid: other.kid }, { kid: key.kid }))).toBe('invalid_signature');
-  for (const kid of ['__proto__', 'constructor', '', 'undefined']) {
-    expect(await code(key.token({}, { kid }))).toBe('unknown_key');
-  }
-});
+  it.each(UNUSABLE)('refuses a set of only %s', async (_, entry) => {
+    expect(await (await withSet(entry))(other.token())).toBe('keys_unavailable');
+  });
 
-it('does not guess among several keys for a token with no kid', async () => {
-  const code = await withSet({ ...key.jwk, kid: undefined }, other.jwk);
-  expect(await code(withoutKid(key))).toBe('unknown_key');
-});
+  it.each(['', 7, null])('takes a kid of %j for none', async (kid) => {
+    const code = await withSet({ ...key.jwk, kid }, other.jwk);
+    expect([await code(key.token({}, { kid })), await code(other.token())]).toEqual([
+      expect.stringMatching(/unknown_key|malformed_token/),
+      'ok',
+    ]);
+  });
 
-it('uses an only key that has no kid for a token that has none', async () => {
-  const code = await withSet({ ...key.jwk, kid: undefined });
-  expect([await code(withoutKid(key)), await code(key.token())]).toEqual(['ok', 'unknown_key']);
-});
+  it.each(UNUSABLE)('skips %s, and keeps the rest', async (_, entry) => {
+    const code = await withSet(entry, key.jwk);
+    expect(await code(key.token())).toBe('ok');
+    expect(await code(withoutKid(key))).toBe('ok');
+    expect(await code(other.token())).toBe('unknown_key');
+  });
 
-it('takes the first of two keys with one kid', async () => {
-  const code = await withSet(key.jwk, { ...other.jwk, kid: key.kid });
-  expect(await code(key.token())).toBe('ok');
-  expect(await code(other.token({}, { kid: key.kid }))).toBe('invalid_signature');
+  it('takes a key without alg or use, or with key_ops', async () => {
+    const code = await withSet(
+      { ...key.jwk, alg: undefined, use: undefined },
+      { ...other.jwk, key_ops: ['verify'] },
+    );
+    expect([await code(key.token()), await code(other.token())]).toEqual(['ok', 'ok']);
+  });
+
+  it('uses the key that the header names, and no other', async () => {
+    const code = await withSet(key.jwk, other.jwk);
+    expect(await code(other.token({ kid: other.kid }, { kid: key.kid }))).toBe('invalid_signature');
+    for (const kid of ['__proto__', 'constructor', '', 'undefined']) {
+      expect(await code(key.token({}, { kid }))).toBe('unknown_key');
+    }
+  });
+
+  it('does not guess among several keys for a token with no kid', async () => {
+    const code = await withSet({ ...key.jwk, kid: undefined }, other.jwk);
+    expect(await code(withoutKid(key))).toBe('unknown_key');
+  });
+
+  it('uses an only key that has no kid for a token that has none', async () => {
+    const code = await withSet({ ...key.jwk, kid: undefined });
+    expect([await code(withoutKid(key)), await code(key.token())]).toEqual(['ok', 'unknown_key']);
+  });
+
+  it('takes the first of two keys with one kid', async () => {
+    const code = await withSet(key.jwk, { ...other.jwk, kid: key.kid });
+    expect(await code(key.token())).toBe('ok');
+    expect(await code(other.token({}, { kid: key.kid }))).toBe('invalid_signature');
+  });
 });
