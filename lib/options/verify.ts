@@ -1,3 +1,4 @@
+import { warn } from '../support/report';
 import { badOption, callback } from './read';
 
 /** The app's `verify`, and how it is to be called. */
@@ -21,8 +22,7 @@ function isDone(parameter: string, source: string): boolean {
 }
 
 /** Where the function's source has a parameter with a callback's name, or -1. */
-function placeOfDone(verify: unknown): number {
-  const source = Function.prototype.toString.call(verify);
+function placeOfDone(source: string): number {
   let parameters =
     /^[^(=]*\(([^)]*)/.exec(source.replace(/\/\*.*?\*\/|\/\/[^\n]*/gs, ''))?.[1] ?? '';
   // Names inside a destructuring pattern are not parameters.
@@ -30,10 +30,24 @@ function placeOfDone(verify: unknown): number {
   return parameters.split(',').findIndex((parameter) => isDone(parameter, source));
 }
 
+const COMMENTS_AND_TEXT = /\/\*.*?\*\/|\/\/[^\n]*|(['"`])(?:\\.|[^\\])*?\1/gs;
+const INNERMOST = /[([{][^()[\]{}]*[)\]}]/g;
+
+/**
+ * Whether the source has a parameter at that place, which `length` may not count. It cannot see
+ * those of a bound function, nor one that a compiler has turned into a use of `arguments`.
+ */
+function hasParameter(source: string, place: number): boolean {
+  let rest = /^[^(=]*\((.*)/s.exec(source.replace(COMMENTS_AND_TEXT, ''))?.[1] ?? '';
+  while (rest.search(INNERMOST) >= 0) rest = rest.replace(INNERMOST, '');
+  return Boolean(rest.split(')')[0]?.split(',')[place]?.trim());
+}
+
 export function readVerify(value: unknown, takesRequest: boolean): Verify {
   const call = callback<Verify['call']>(value, 'verify');
   const before = takesRequest ? ['req', 'claims'] : ['claims'];
-  const place = placeOfDone(call);
+  const source = Function.prototype.toString.call(call);
+  const place = placeOfDone(source);
   // Exactly: the callback that NestJS passes declares no parameter, and calls done.
   const returnsUser = call.length === before.length && (place < 0 || place > before.length);
   // Otherwise `(claims, done) => db.query(...)` could have the query's handle taken for its user.
@@ -42,6 +56,14 @@ export function readVerify(value: unknown, takesRequest: boolean): Verify {
       'verify',
       `has done as parameter ${place + 1}, but with passReqToCallback: ${String(takesRequest)} ` +
         `it is called as (${before.join(', ')}, done). Change the parameters or the option`,
+    );
+  }
+  // Whatever its name here, since a minifier renames it, and the outcome would change in silence.
+  if (call.length === before.length && hasParameter(source, before.length)) {
+    warn(
+      "verify has a default or a rest parameter in done's place, so it is unclear whether it " +
+        'calls done or returns the user. If it calls done, drop the default or the dots. ' +
+        `If it returns the user, wrap it as (${before.join(', ')}) => verify(${before.join(', ')}).`,
     );
   }
   return { call, takesRequest, returnsUser };

@@ -9,18 +9,20 @@ export const debug: (format: string, ...values: string[]) => void = mayBeAskedFo
   ? debuglog('passport-dynamic')
   : () => undefined;
 
+export const warn = (message: string): void => process.emitWarning(`passport-dynamic: ${message}`);
+
 /** For a mistake of the app's that no caller can be told of, and that each request would repeat. */
 export function warnOnce(message: string): () => void {
   let warned = false;
   return () => {
-    if (!warned) process.emitWarning(`passport-dynamic: ${message}`);
+    if (!warned) warn(message);
     warned = true;
   };
 }
 
 /** Wraps one of the app's logging hooks, so that neither a throw nor a rejection goes further. */
 export function guardHook(name: string, hook: (...args: unknown[]) => unknown) {
-  const warn = warnOnce(
+  const warnOfFailure = warnOnce(
     `the ${name} hook threw or rejected. ` +
       'Its error may hold a token, so it is not shown: catch it in the hook.',
   );
@@ -29,7 +31,7 @@ export function guardHook(name: string, hook: (...args: unknown[]) => unknown) {
       resolve(hook(...args));
     }).catch(() => {
       debug('the %s hook failed', name);
-      warn();
+      warnOfFailure();
     });
     void keepAlive(called);
   };

@@ -1,9 +1,14 @@
-import { expect, it } from 'vitest';
-import { codeOf, key, strategyWith } from '../helpers/strategy';
+import { transformSync } from 'esbuild';
+import { beforeEach, describe, expect, it } from 'vitest';
+import { codeOf, key, strategyWith, watchWarnings } from '../helpers/strategy';
+import { usersWith } from '../helpers/users';
 
 /** Made from text, so that the source is exactly what is written here. */
 const compile = (source) => new Function(`return ${source}`)();
 const create = (source, passReqToCallback) => strategyWith({ passReqToCallback }, compile(source));
+
+let warnings;
+beforeEach(() => void (warnings = watchWarnings()));
 
 it.each([
   ['(payload, done) => ({ handle: 1 })', true],
@@ -70,4 +75,71 @@ it.each([
   ["(req, claims, next = '/home') => next === '/home' && claims.sub", true],
 ])('takes the user of %s', async (source, withRequest) => {
   expect(await create(source, withRequest).verifyToken(key.token())).toBe('user-1');
+});
+
+function minified(source, target = 'es2022') {
+  const { code } = transformSync(`verify = ${source}`, { minify: true, target });
+  return new Function(`let verify; ${code}; return verify`)();
+}
+
+describe.each([
+  ['as it is written', compile],
+  ['minified', minified],
+  ['minified for an old runtime', (source) => minified(source, 'es2016')],
+])('a verify %s', (_, build) => {
+  const BOTH_CURES = /drop the default.*wrap it as \(claims\) => /;
+
+  it.each([
+    '(claims, done = noop) => db.query(claims.sub, done)',
+    '(claims, verified = () => {}) => db.query(claims.sub, verified)',
+    'function (claims, done = noop) { return db.query(claims.sub, done); }',
+    'async (claims, done = noop) => db.query(claims.sub, done)',
+    '({ verify(claims, done = null) { return db.query(claims.sub, done); } }).verify',
+    '(claims, ...rest) => db.query(claims.sub, ...rest)',
+    '(claims, ...[done]) => db.query(claims.sub, done)',
+    '(claims, db = pool) => db.find(claims.sub)',
+    '(claims, { db } = {}) => db.find(claims.sub)',
+    '({ sub, at = now() }, done = noop) => db.query(sub, at, done)',
+    `({ sub, a = ')', b = "//", c = '\\'(' }, done = noop) => db.query(sub, a, b, c, done)`,
+    "(claims /* ) */, // it's optional\n done = noop) => db.query(claims.sub, done)",
+  ])('is warned of once, with both cures: %s', (source) => {
+    strategyWith({}, build(source));
+    expect(warnings).toEqual([expect.stringMatching(BOTH_CURES)]);
+  });
+
+  it('is warned of by the place after the claims, with passReqToCallback', () => {
+    strategyWith({ passReqToCallback: true }, build('(req, claims, done = noop) => done(req)'));
+    expect(warnings).toEqual([expect.stringContaining('wrap it as (req, claims) => ')]);
+  });
+
+  it.each([
+    ['claims => find(claims.sub, 1)', false],
+    ['async claims => find(claims.sub, 1)', false],
+    ['(claims,) => find(claims.sub, 1)', false],
+    ['(claims /* , done = noop */) => find(claims.sub, /[(,]/)', false],
+    ['function (claims) { return find(claims.sub, (a, b = 1) => a + b); }', false],
+    ['async ({ sub, roles = [], at = min(1, 2), a = "}, ", ...others }) => [sub, others]', false],
+    ['(claims, done) => done(null, claims)', false],
+    ['(claims, done, db = pool) => db.query(claims.sub, done)', false],
+    ['async (...params) => params.at(-1)(null, params[0])', false],
+    ['(req, claims) => find(claims.sub, req)', true],
+    ['(req, claims, done) => done(null, req)', true],
+  ])('is not warned of: %s', (source, passReqToCallback) => {
+    strategyWith({ passReqToCallback }, build(source));
+    expect(warnings).toEqual([]);
+  });
+});
+
+it('a minified verify in doubt keeps its outcome, and requests add no warning', async () => {
+  const strategy = strategyWith(
+    {},
+    minified('(claims, done = Boolean) => done(claims) && "handle"'),
+  );
+  for (let i = 0; i < 2; i++) expect(await strategy.verifyToken(key.token())).toBe('handle');
+  expect(warnings).toHaveLength(1);
+});
+
+it('users.load is not warned of', () => {
+  strategyWith({}, usersWith({}).load);
+  expect(warnings).toEqual([]);
 });
