@@ -28,9 +28,9 @@ export function createApp(options: DynamicStrategyOptions, handler: RequestHandl
   const app = express();
   // Before any guard: a preflight has no token, and would get a 401.
   app.use(cors({ origin, credentials: true }));
-  // Without this, a CDN may give one user's reply to the next visitor.
+  // Without this, a CDN or the browser may show one user's reply to the next.
   app.use((_req, res, next) => {
-    res.set('Cache-Control', 'private');
+    res.set('Cache-Control', 'private, no-store');
     next();
   });
   app.get('/hello', guard({ optional: true }), handler);

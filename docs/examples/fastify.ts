@@ -26,9 +26,9 @@ export function createApp(
   // @fastify/passport wants this decorator even when there are no sessions.
   app.decorateRequest('session');
   app.register(passport.initialize());
-  // Without this, a CDN may give one user's reply to the next visitor.
+  // Without this, a CDN or the browser may show one user's reply to the next.
   app.addHook('onRequest', (_request, response, done) => {
-    response.header('Cache-Control', 'private');
+    response.header('Cache-Control', 'private, no-store');
     done();
   });
   app.setErrorHandler((error, _request, response) => {

@@ -13,11 +13,11 @@ function refuse(error: unknown): Response {
   return Response.json(reply.body, { status: reply.status, headers: reply.headers });
 }
 
-/** Without this, a CDN may give one user's reply to the next visitor. */
+/** Without this, a CDN or the browser may show one user's reply to the next. */
 function keepPrivate(response: Response): Response {
   // The headers of a redirect, or of a fetched reply, cannot be changed in place.
   const copy = new Response(response.body, response);
-  copy.headers.append('Cache-Control', 'private');
+  copy.headers.append('Cache-Control', 'private, no-store');
   return copy;
 }
 

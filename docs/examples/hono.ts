@@ -21,8 +21,8 @@ export function createApp<User>(strategy: DynamicStrategy<User>, handler: Handle
         return c.json(reply.body, reply.status, reply.headers);
       }
       await next();
-      // Without this, a CDN may give one user's reply to the next visitor.
-      c.header('Cache-Control', 'private', { append: true });
+      // Without this, a CDN or the browser may show one user's reply to the next.
+      c.header('Cache-Control', 'private, no-store', { append: true });
       return c.res;
     });
 

@@ -13,9 +13,9 @@ const jsonErrors: Middleware = (ctx, next) =>
     ctx.body = reply.body;
   });
 
-/** Without this, a CDN may give one user's reply to the next visitor. */
+/** Without this, a CDN or the browser may show one user's reply to the next. */
 const keepPrivate: Middleware = (ctx, next) => {
-  ctx.set('Cache-Control', 'private');
+  ctx.set('Cache-Control', 'private, no-store');
   return next();
 };
 

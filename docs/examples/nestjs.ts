@@ -51,8 +51,8 @@ export class DynamicAuth extends PassportStrategy(DynamicStrategy) {
 export const SignedIn = (route: DynamicRouteOptions = {}): MethodDecorator =>
   applyDecorators(
     UseGuards(new (AuthGuard('dynamic'))(route)),
-    // Without this, a CDN may give one user's reply to the next visitor.
-    Header('Cache-Control', 'private'),
+    // Without this, a CDN or the browser may show one user's reply to the next.
+    Header('Cache-Control', 'private, no-store'),
   );
 
 @Catch(DynamicAuthError, DynamicApiError)

@@ -9,7 +9,7 @@ export function replyTo(error: unknown) {
     status: error.status,
     headers: {
       ...(error instanceof DynamicAuthError && error.headers),
-      'Cache-Control': 'private',
+      'Cache-Control': 'private, no-store',
     },
     // The cause of a 503 is for your log, not for the client.
     body: { code: error.code, message: error.expose ? error.message : 'Try again shortly.' },

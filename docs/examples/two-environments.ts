@@ -43,9 +43,9 @@ export function createApp(
   }
 
   const app = express();
-  // Without this, a CDN may give one user's reply to the next visitor.
+  // Without this, a CDN or the browser may show one user's reply to the next.
   app.use((_req, res, next) => {
-    res.set('Cache-Control', 'private');
+    res.set('Cache-Control', 'private, no-store');
     next();
   });
   app.all('/me', guard(), handler);

@@ -16,7 +16,7 @@ export interface DynamicUser {
   email: string | undefined;
   /** The address of an email credential: the one that is `email` in any case, or else the first. */
   verifiedEmail?: string | undefined;
-  /** The user can write it from the client, so never authorize by it. */
+  /** The user can write it, so never authorize by it. A lookup drops it if over 33 levels deep. */
   metadata?: Record<string, unknown> | undefined;
   username: string | undefined;
   alias: string | undefined;

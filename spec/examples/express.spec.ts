@@ -29,7 +29,7 @@ describe.each(EXPRESSES)('%s', (_, express, passport) => {
       ['/lounge', admin, 403, 'insufficient_scope'],
     ]) {
       const { status: found, body, cache } = await call(url + path, asBearer(token));
-      expect([found, body.code ?? body.id, cache]).toEqual([status, result, 'private']);
+      expect([found, body.code ?? body.id, cache]).toEqual([status, result, 'private, no-store']);
     }
   });
 

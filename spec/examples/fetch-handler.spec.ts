@@ -21,15 +21,17 @@ describe.each([
     expect([status, headers.get('location'), headers.get('cache-control')]).toEqual([
       303,
       'http://127.0.0.1/a',
-      'private',
+      'private, no-store',
     ]);
   });
 
-  it("keeps the handler's own no-store", async () => {
-    const reply = await ask(() => new Response('a', { headers: { 'cache-control': 'no-store' } }));
+  it("keeps the handler's own directives", async () => {
+    const reply = await ask(
+      () => new Response('a', { headers: { 'cache-control': 'no-transform' } }),
+    );
     expect([await reply.text(), reply.headers.get('cache-control')]).toEqual([
       'a',
-      'no-store, private',
+      'no-transform, private, no-store',
     ]);
   });
 });

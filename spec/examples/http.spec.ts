@@ -9,7 +9,7 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import { describe, expect, it, vi } from 'vitest';
 import { asBearer, asCookie, serve } from '../helpers/http';
 import { challengeOf, lookupRefusals, tableRefusals } from '../helpers/refusals';
-import { nextTurn } from '../helpers/strategy';
+import { nextTurn, watchWarnings } from '../helpers/strategy';
 import { FRAMEWORKS } from './frameworks';
 import { HOSTS, settingsFrom } from './hosts';
 
@@ -114,14 +114,20 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
     await expectOnlyGoodRequestHandled();
   });
 
-  it('lets no shared cache keep a reply that depends on the user', async () => {
+  it('lets no cache keep a reply that depends on the user', async () => {
     const { ask } = await start();
     const requests = [
       { headers: asCookie(member) },
       { path: hasAdmin ? '/admin' : '/me', headers: asCookie(admin) },
       ...REFUSALS.filter(({ path }) => hasAdmin || path !== '/admin'),
     ];
-    for (const request of requests) expect((await ask(request)).cache).toMatch(/^private\b/);
+    for (const request of requests) expect((await ask(request)).cache).toBe('private, no-store');
+  });
+
+  it('starts with no warning', async () => {
+    const warnings = watchWarnings();
+    await start();
+    expect(warnings).toEqual([]);
   });
 
   it('goes live by variables alone, and until then logs what to set', async () => {

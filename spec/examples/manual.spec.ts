@@ -6,10 +6,10 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { CHANGES } from '../../lib/users/events';
 import { business, email, ethereum, solana } from '../helpers/credentials';
-import { codeBlockWith, inlineCode, read } from '../helpers/docs';
+import { codeBlocks, codeBlockWith, inlineCode, PAGES, read } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { outage } from '../helpers/issuer';
-import { codeOf, freezeTimeouts, sleep } from '../helpers/strategy';
+import { codeOf, freezeTimeouts, key, sleep, watchWarnings } from '../helpers/strategy';
 import { EXPRESSES } from './hosts';
 import { runCode } from './run-code';
 
@@ -63,7 +63,7 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
     expect((await call(url, asBearer('x'))).status).toBe(401);
     expect(await call(url, asCookie(issuer.accessToken()))).toMatchObject({
       body: [{ chain: 'eip155' }],
-      cache: 'private',
+      cache: 'private, no-store',
     });
     expect(await call(url, asCookie(issuer.accessToken({ sid: 'revoked' })))).toMatchObject({
       status: 401,
@@ -190,7 +190,10 @@ it.each([
 it('the page on testing gives a user a wallet and a verified email', async () => {
   await runBlock('docs/testing.md', 'setUser', { issuer });
   const user = await new DynamicStrategy(issuer.options, users.load).verifyToken(tokenOf('user-1'));
-  expect(user).toMatchObject({ verifiedEmail: 'ann@example.io', wallets: [{ id: 'wallet-1' }] });
+  expect(user).toMatchObject({
+    verifiedEmail: 'ann@example.io',
+    wallets: [{ id: 'wallet-1', provider: 'embeddedWallet' }],
+  });
 });
 
 it("the README's Fetch handler answers with the user or the refusal", async () => {
@@ -200,8 +203,8 @@ it("the README's Fetch handler answers with the user or the refusal", async () =
     return [await reply.json(), reply.headers.get('cache-control')];
   }
   expect([await ask(asCookie(tokenOf('me'))), await ask()]).toEqual([
-    [{ id: 'me' }, 'private'],
-    [{ code: 'missing_token' }, 'private'],
+    [{ id: 'me' }, 'private, no-store'],
+    [{ code: 'missing_token' }, 'private, no-store'],
   ]);
 });
 
@@ -219,8 +222,41 @@ it.each([
     undefined,
   ].map((aud) => [aud, 'user_refused']),
 ])("the tenants' verify gives a token of %s %s", async (aud, code) => {
-  const { strategy } = await runBlock('docs/options.md', 'TENANT');
+  const { strategy } = await runBlock('docs/options.md', 'TENANT', { users });
   expect(await codeOf(strategy.verifyToken(issuer.accessToken({ aud })))).toBe(code);
+});
+
+it("the tenants' verify keeps the wallets", async () => {
+  const { strategy } = await runBlock('docs/options.md', 'TENANT', { users });
+  const user = await strategy.verifyToken(issuer.accessToken({ aud: 'https://a.example.io' }));
+  expect(user.wallets).toMatchObject([{ chain: 'eip155' }]);
+});
+
+it('no verify in the manual is warned of', async () => {
+  const warnings = watchWarnings();
+  const passport = { use() {} };
+  const publicKey = key.pem;
+  const blocks = PAGES.flatMap((page) => [
+    ...codeBlocks(page, 'js'),
+    ...codeBlocks(page, 'ts'),
+  ]).filter((code) => /\((claims|payload)[,)]/.test(code));
+  expect(blocks.length).toBeGreaterThan(4);
+  for (const code of blocks) {
+    await runCode(code, { ...IN_APP, DynamicStrategy, passport, publicKey, users }, { passport });
+  }
+  expect(warnings).toEqual([]);
+});
+
+it("a gate's scope outlasts the wallet, whatever a lookup says, until maxTokenAge", async () => {
+  issuer.setUser('seller', { verifiedCredentials: [] });
+  const iat = Math.floor(Date.now() / 1000) - 600;
+  const token = issuer.accessToken({ sub: 'seller', scope: 'user:basic holder', iat });
+  const verify = (more) =>
+    new DynamicStrategy({ ...options, ...more }, users.load).verifyToken(token, {
+      scope: 'holder',
+    });
+  expect((await verify({})).wallets).toEqual([]);
+  expect(await codeOf(verify({ maxTokenAge: 300 }))).toBe('token_expired');
 });
 
 it('the page on testing makes a token of a custom hostname', async () => {
@@ -267,6 +303,6 @@ it.each([
   });
   const { result, error } = await reply.json();
   expect([reply.status, result?.data ?? error.message]).toEqual([status, text]);
-  expect(reply.headers.get('cache-control')).toBe('private');
+  expect(reply.headers.get('cache-control')).toBe('private, no-store');
   expect(console.error).toHaveBeenCalledTimes(status === 200 ? 0 : 1);
 });

@@ -61,7 +61,7 @@ it('an Auth.js session needs a good token, does not hold it, and ends with it', 
   expect(Object.keys(held).sort()).toEqual(['exp', 'iat', 'jti', 'sub', 'validUntil']);
 
   const renewal = await get('/api/auth/session', { cookie });
-  expect(renewal.headers.get('cache-control')).toMatch(/^private\b/);
+  expect(renewal.headers.get('cache-control')).toMatch(/^private\b.*\bno-store\b/);
   expect(await renewal.json()).toEqual({
     user: { id: 'member' },
     expires: new Date(exp * 1000).toISOString(),

@@ -1,4 +1,10 @@
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { resolve } from 'node:path';
+import express from 'express';
+import { Passport } from 'passport';
+import { createTestIssuer } from 'passport-dynamic/testing';
+import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
+import { runCode } from '../examples/run-code';
+import { codeBlocks } from '../helpers/docs';
 import { serve } from '../helpers/http';
 import { DEMO_READY, startDemo } from '../helpers/process';
 import { launchChromium } from './helpers';
@@ -98,4 +104,33 @@ it('another origin cannot use the cookie, by form or by WebSocket', async () => 
   ]);
   expect(await response.request().headerValue('cookie')).toContain('DYNAMIC_JWT_TOKEN=');
   expect([response.status(), (await response.json()).code]).toEqual([403, 'untrusted_origin']);
+});
+
+it("after a sign-out, the browser shows nothing that the README's app gave the user", async () => {
+  const issuer = createTestIssuer();
+  vi.spyOn(globalThis, 'fetch').mockImplementation(issuer.options.jwks.fetch);
+  onTestFinished(() => void vi.restoreAllMocks());
+  const passport = new Passport();
+  const { app } = await runCode(
+    codeBlocks('README.md', 'js')[0].replace(/^app\.listen.*/m, ''),
+    { process: { env: { DYNAMIC_ENVIRONMENT_ID: issuer.environmentId } } },
+    { express, passport },
+  );
+  // A browser keeps a file the longer, the older it says that it is.
+  const headers = { 'Content-Type': 'text/plain', 'Last-Modified': new Date(0).toUTCString() };
+  app.get('/file', passport.authenticate('dynamic'), (_, res) =>
+    res.sendFile(resolve('LICENSE'), { headers }),
+  );
+  const url = await serve(app);
+
+  const context = await browser.newContext();
+  onTestFinished(() => context.close());
+  await context.addCookies([{ name: 'DYNAMIC_JWT_TOKEN', value: issuer.accessToken(), url }]);
+  const page = await context.newPage();
+  const statusOf = async (navigation) => (await navigation).status();
+  for (const path of ['/me', '/file']) expect(await statusOf(page.goto(url + path))).toBe(200);
+  await context.clearCookies();
+  expect([await statusOf(page.goBack()), await statusOf(page.goto(`${url}/file`))]).toEqual([
+    401, 401,
+  ]);
 });

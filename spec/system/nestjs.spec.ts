@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { inlineCode } from '../helpers/docs';
 import { asBearer, call } from '../helpers/http';
 import { LOOPBACK_ONLY } from '../helpers/process';
 import { expectWebhookRoute } from '../helpers/webhook-route';
@@ -11,10 +12,25 @@ import {
   install,
   logVersions,
   runWith,
+  write,
 } from './projects';
-import { expectGuards, startApp } from './starter';
+import { expectGuards, startApp, startWithEnvFile } from './starter';
 
 const { generate, pack } = createScratch();
+
+const TEST_IMPORTS = `
+  import { DynamicUsers } from 'passport-dynamic';
+  import { createTestIssuer } from 'passport-dynamic/testing';
+  const issuer = createTestIssuer();`;
+const OVERRIDES = `
+  .overrideProvider('DYNAMIC_OPTIONS').useValue(issuer.options)
+  .overrideProvider('TO_USER').useValue(new DynamicUsers(issuer.apiOptions).load)`;
+const OWN_TEST = `
+  it('/me', async () => {
+    const me = () => request(app.getHttpServer()).get('/me');
+    await me().expect(401);
+    await me().auth(issuer.accessToken(), { type: 'bearer' }).expect(200, /eip155/);
+  });`;
 
 describe.each([
   [11, 13, ''],
@@ -49,6 +65,24 @@ describe.each([
     const { body: user } = await call(`${app.url}/me`, asBearer(app.tokenWith()));
     expect(user.wallets).toMatchObject([{ chain: 'eip155' }]);
     await expectWebhookRoute(app.url);
+  });
+
+  it('a .env file counts whole, with the import that the manual gives', async () => {
+    install(folder, 'dotenv');
+    const line = inlineCode('docs/frameworks.md').find((code) => code.includes('dotenv/config'));
+    edit(folder, 'src/settings.ts', /^/, `${line}\n`);
+    build();
+    await expectGuards(await startWithEnvFile(folder, 'dist/main'));
+  });
+
+  it("the starter's own test can let a test issuer's user in, as the manual says", () => {
+    write(folder, '.env', 'DYNAMIC_ENVIRONMENT_ID=placeholder\nDYNAMIC_API_TOKEN=placeholder');
+    const file = 'test/app.e2e-spec.ts';
+    edit(folder, file, /^/, TEST_IMPORTS);
+    edit(folder, file, '.compile()', `${OVERRIDES}$&`);
+    edit(folder, file, /^ {2}it\(/m, `${OWN_TEST}$&`);
+    const output = runWith({ ...LOOPBACK_ONLY, NO_COLOR: '1' }, folder, 'npm', 'run', 'test:e2e');
+    expect(output).toMatch(/Tests:? +2 passed/);
   });
 
   it('the GraphQL example builds and guards its queries', async () => {

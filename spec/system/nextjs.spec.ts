@@ -138,7 +138,9 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
     const { get, tokenOf } = await startNext(folder);
     for (const path of ['/account', '/api/me']) {
       for (const headers of [asCookie(tokenOf('member')), {}]) {
-        expect((await get(path, headers)).headers.get('cache-control')).toMatch(/^private\b/);
+        expect((await get(path, headers)).headers.get('cache-control')).toMatch(
+          /^private\b.*\bno-store\b/,
+        );
       }
     }
   });

@@ -184,8 +184,8 @@ describe.each([
       ['/payout', user, 'POST'],
     ].map(([path, ...rest]) => call(url + path, ...rest));
     expect(await Promise.all(replies)).toMatchObject([
-      { body: { account: 'actor' }, cache: 'private' },
-      { body: { hello: 'guest' }, cache: 'private' },
+      { body: { account: 'actor' }, cache: 'private, no-store' },
+      { body: { hello: 'guest' }, cache: 'private, no-store' },
       { body: { code: 'insufficient_scope' } },
       { body: [{ chain: 'eip155' }] },
       { status: 403 },

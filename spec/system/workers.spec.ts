@@ -18,19 +18,17 @@ const OLDEST = {
   flags: /add `(\w+)` and `(\w+)` to `compatibility_flags`/.exec(PAGE).slice(1),
 };
 
-/** The manual's Worker and its webhook route, with more options, and a route that gives up early. */
+/** The manual's Worker, with more options, and a route that gives up early. */
 const WHOLE = `
   ${codeBlockWith('docs/frameworks.md', 'createApp(strategy')
     .replace('(usersOptions)', '({ ...usersOptions, ...JSON.parse(process.env.USERS) })')
     .replace('(options,', '({ ...options, onRefusal, ...JSON.parse(process.env.OPTIONS) },')
-    .replace('export default', 'const app =')}
-  ${codeBlockWith('docs/webhooks.md', 'function POST').replace('export ', '')}
+    .replace('export default app;', '')}
   async function onRefusal({ code }) {
     if (!process.env.LOG_URL) return;
     await new Promise((resolve) => setTimeout(resolve, 100));
     await fetch(process.env.LOG_URL + '/' + code);
   }
-  app.post('/webhooks/dynamic', (c) => POST(c.req.raw));
   app.get('/hasty', (c) => {
     strategy.verifyRequest(c.req.raw).catch(() => {});
     return new Promise((resolve) => setTimeout(() => resolve(c.text('', 504)), 50));
@@ -162,14 +160,22 @@ describe.each([
   ["the generator's settings", {}],
   ["the manual's oldest date", OLDEST],
 ])('with %s', (_, compatibility) => {
-  let whole;
-  beforeAll(() => void (whole = bundle(folder, 'src/whole.ts', compatibility)));
+  let plain, whole;
+  beforeAll(() => {
+    [plain, whole] = ['index', 'whole'].map((name) =>
+      bundle(folder, `src/${name}.ts`, compatibility),
+    );
+  });
 
   it("the manual's Worker runs as it is written", async () => {
-    const { url, tokenOf } = await startWith(bundle(folder, 'src/index.ts', compatibility));
+    const { url, tokenOf } = await startWith(plain);
     expect([await call(`${url}/me`), await call(`${url}/me`, tokenOf('member'))]).toMatchObject([
       { status: 401 },
-      { status: 200, body: { id: 'member', wallets: [{ chain: 'eip155' }] }, cache: 'private' },
+      {
+        status: 200,
+        body: { id: 'member', wallets: [{ chain: 'eip155' }] },
+        cache: 'private, no-store',
+      },
     ]);
   });
 
@@ -181,7 +187,7 @@ describe.each([
         status,
         body: { code },
         challenge: challengeOf(code),
-        cache: 'private',
+        cache: 'private, no-store',
       });
     }
     const admin = asBearer(issuer.accessToken({ scope: 'user:basic admin' }));
@@ -203,7 +209,7 @@ describe.each([
   });
 
   it('a webhook signs a user out', async () => {
-    const { issuer, url, tokenOf, status } = await startWith(whole);
+    const { issuer, url, tokenOf, status } = await startWith(plain);
     const actor = tokenOf('actor');
     await status(actor);
     issuer.revokeSession('actor');
@@ -231,6 +237,27 @@ it('a day before the oldest date, a fetch fails at once, and the log says why', 
   const { tokenOf, status, stop } = await startWith(built);
   expect(await status(tokenOf('member'))).toBe(503);
   expect(await stop()).toMatch(/Cannot get the signing keys.*cache/);
+});
+
+const OWN_TEST = `
+  import { DynamicStrategy, DynamicUsers } from 'passport-dynamic';
+  import { createTestIssuer } from 'passport-dynamic/testing';
+  import { expect, it } from 'vitest';
+  const issuer = createTestIssuer();
+  const strategy = new DynamicStrategy(issuer.options, new DynamicUsers(issuer.apiOptions).load);
+  it('gives the user', async () => {
+    expect(navigator.userAgent).toBe('Cloudflare-Workers');
+    const user = await strategy.verifyToken(issuer.accessToken({ sub: 'me' }));
+    expect(user).toMatchObject({ id: 'me', wallets: [{ chain: 'eip155' }] });
+  });
+  it('refuses a token that another key signed', async () => {
+    const token = createTestIssuer({ environmentId: issuer.environmentId }).accessToken();
+    await expect(strategy.verifyToken(token)).rejects.toMatchObject({ status: 401 });
+  });`;
+
+it("fetched keys work in the Worker's own tests, with no further setting", () => {
+  write(folder, 'test/token.spec.ts', OWN_TEST);
+  expect(runTool(folder, 'npm test -- --run --no-color token')).toMatch(/Tests +2 passed \(2\)/);
 });
 
 it("the manual's Worker compiles under the generator's settings", () => {

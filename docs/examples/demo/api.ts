@@ -21,9 +21,9 @@ export function createApi(
   passport.use(strategy);
   const router = express
     .Router()
-    // Without this, a CDN may give one user's reply to the next visitor.
+    // Without this, a CDN or the browser may show one user's reply to the next.
     .use((_req, res, next) => {
-      res.set('Cache-Control', 'private');
+      res.set('Cache-Control', 'private, no-store');
       next();
     })
     .all('/me', guard(), handler)

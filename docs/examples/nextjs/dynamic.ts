@@ -57,8 +57,8 @@ export async function requireUser(method: 'GET' | 'POST') {
   return (await strategy.verifyRequest(request).catch(nobodyIfRefused)) ?? redirect('/sign-in');
 }
 
-/** For a route handler's reply. Without it, a CDN may give one user's reply to the next visitor. */
-export const PRIVATE = { 'Cache-Control': 'private' };
+/** For a route handler's reply. Without it, a CDN or the browser may show it to the next user. */
+export const PRIVATE = { 'Cache-Control': 'private, no-store' };
 
 /** For a route handler's `catch`: a refusal is a 401 or 403, and an outage a 503. */
 export function errorResponse(error: unknown): Response {

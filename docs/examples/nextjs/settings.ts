@@ -1,4 +1,5 @@
 // What differs between a sandbox and a live site. docs/going-live.md explains each variable.
+// This reads them at once. If dotenv loads your .env, import 'dotenv/config' above this line.
 const { env } = process;
 
 /** An empty variable counts as unset. */

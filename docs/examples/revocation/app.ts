@@ -38,9 +38,9 @@ export function createApp(
   // Before the guard, as Dynamic sends no token, and before any body parser.
   app.post('/webhooks/dynamic', webhook(options.environmentId, webhookSecret, revoked));
 
-  // Without this, a CDN may give one user's reply to the next visitor.
+  // Without this, a CDN or the browser may show one user's reply to the next.
   app.use((_req, res, next) => {
-    res.set('Cache-Control', 'private');
+    res.set('Cache-Control', 'private, no-store');
     next();
   });
   app.use(passport.authenticate('dynamic') as RequestHandler);
