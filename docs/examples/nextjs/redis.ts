@@ -10,7 +10,7 @@ export const connectRedis = (url: string) =>
     // Replace a connection that has gone silent. A blocking command needs a client of its own.
     socketTimeout: 5000,
     // After a failover, the old primary refuses writes. 2 reconnects, and sends that write again.
-    reconnectOnError: ({ message }) => message.startsWith('READONLY') && 2,
+    reconnectOnError: ({ message }) => (message.startsWith('READONLY') ? 2 : false),
     // Until it is back, this process hears of no sign-out. By default it can wait 5 s between tries.
     retryStrategy: (tries) => Math.min(tries * 50, 1000),
     // Commands wait out a short break, and do not pile up in a long one. With 0, or with the
