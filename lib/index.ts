@@ -23,7 +23,7 @@ export { DynamicStrategy, DynamicStrategy as Strategy } from './strategy';
 export type { DynamicClaims } from './token/claims';
 export { type DynamicLoadedUser, DynamicUsers } from './users';
 export type { DynamicStore, DynamicUsersOptions } from './users/options';
-export { type DynamicRedisClient, redisStore } from './users/redis-store';
+export { type DynamicRedisClient, redisStore } from './users/cache/redis-store';
 export { type DynamicWebhookEvent, type DynamicWebhookOptions, verifyWebhook } from './webhook';
 
 declare module 'passport' {

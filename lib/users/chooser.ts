@@ -1,11 +1,11 @@
 import { DynamicApiError, verdict } from '../errors';
 import { MAX_TIMER, within } from '../http/deadline';
 import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../support/stopwatch';
-import { type Answer, type Entry, failure, merge, type Result, STALLED } from './entry';
-import { Flights } from './flights';
-import type { Keeper } from './keeper';
+import { type Answer, type Entry, failure, merge, type Result, STALLED } from './cache/entry';
+import type { Keeper } from './cache/keeper';
 import type { UsersConfig } from './options';
-import type { Pacer } from './pacer';
+import { Flights } from './pacing/flights';
+import type { Pacer } from './pacing/pacer';
 import { covers, type Token } from './seen';
 
 /** A user who is not found may be new, and about to appear. */

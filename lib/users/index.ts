@@ -4,11 +4,11 @@ import { badOption, mustBe } from '../options/read';
 import { isFields, isString, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
 import type { DynamicWebhookEvent } from '../webhook';
+import { Keeper } from './cache/keeper';
 import { Chooser } from './chooser';
 import { idsChangedBy } from './events';
-import { Keeper } from './keeper';
 import { type DynamicUsersOptions, readUsersConfig } from './options';
-import { Pacer } from './pacer';
+import { Pacer } from './pacing/pacer';
 import { parseProfile, type Profile } from './profile';
 import { tokenOf } from './seen';
 

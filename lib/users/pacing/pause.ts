@@ -1,5 +1,5 @@
-import { backOff } from '../http/failure';
-import { startStopwatch, type Stopwatch } from '../support/stopwatch';
+import { backOff } from '../../http/failure';
+import { startStopwatch, type Stopwatch } from '../../support/stopwatch';
 
 /** Exponential back-off: a run of failures, and the wait that follows the last. */
 export interface Pause {

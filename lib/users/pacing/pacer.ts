@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import { DynamicApiError } from '../errors';
-import { backOff, FetchFailure } from '../http/failure';
-import { startStopwatch, wasPaused } from '../support/stopwatch';
-import { explain } from './api';
+import { DynamicApiError } from '../../errors';
+import { backOff, FetchFailure } from '../../http/failure';
+import { startStopwatch, wasPaused } from '../../support/stopwatch';
+import { explain } from '../api';
+import { type Entry, failure, type Result, STALLED } from '../cache/entry';
+import type { UsersConfig } from '../options';
 import { Breaker } from './breaker';
-import { type Entry, failure, type Result, STALLED } from './entry';
-import type { UsersConfig } from './options';
 import { left, LONGEST_PAUSE, LONGEST_STRETCH, type Pause, prolong } from './pause';
 import { createSlots } from './slots';
 

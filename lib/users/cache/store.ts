@@ -1,12 +1,12 @@
 import { types } from 'node:util';
-import { DynamicApiError } from '../errors';
-import { MAX_TIMER, within } from '../http/deadline';
-import { rootCause } from '../http/failure';
-import { startStopwatch } from '../support/stopwatch';
-import { isFields, isString, isTime, parseJson, text, texts } from '../support/values';
+import { DynamicApiError } from '../../errors';
+import { MAX_TIMER, within } from '../../http/deadline';
+import { rootCause } from '../../http/failure';
+import { startStopwatch } from '../../support/stopwatch';
+import { isFields, isString, isTime, parseJson, text, texts } from '../../support/values';
+import { DEFAULT_AGES, type DynamicStore, type UsersConfig } from '../options';
+import { parseProfile, toProfile } from '../profile';
 import { type Entry, merge, NOTHING, stampOf } from './entry';
-import { DEFAULT_AGES, type DynamicStore, type UsersConfig } from './options';
-import { parseProfile, toProfile } from './profile';
 
 /** An entry of any other format is a miss. Fields that were added to this one are optional. */
 const FORMAT = 1;

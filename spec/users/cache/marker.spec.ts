@@ -1,7 +1,7 @@
 // No write of an answer can undo a forget.
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, freezeClock, freezeTimeouts, nextTurn, sleep } from '../helpers/strategy';
-import { fakeApi, fleet, issued, KEY, mapStore, MARKER_KEY, withApi } from '../helpers/users';
+import { advance, freezeClock, freezeTimeouts, nextTurn, sleep } from '../../helpers/strategy';
+import { fakeApi, fleet, issued, KEY, mapStore, MARKER_KEY, withApi } from '../../helpers/users';
 
 const [MINUTE, DAY] = [60_000, 86_400_000];
 const REFUSED = 'user_refused';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import type { UsersConfig } from '../options';
 import { type Entry, merge, NOTHING } from './entry';
-import type { UsersConfig } from './options';
 import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './store';
 
 /** Room for 10,000 users with 2 kB of JSON each. */

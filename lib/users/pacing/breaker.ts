@@ -1,4 +1,4 @@
-import { type Stopwatch, startStopwatch, wasPaused } from '../support/stopwatch';
+import { type Stopwatch, startStopwatch, wasPaused } from '../../support/stopwatch';
 import { left, LONGEST_PAUSE, LONGEST_STRETCH, type Pause, prolong } from './pause';
 
 /** How many users who begin to fail in a row are an outage. */

@@ -1,6 +1,6 @@
-import { badOption } from '../options/read';
-import { isFields, isFunction, isThenable } from '../support/values';
-import type { DynamicStore } from './options';
+import { badOption } from '../../options/read';
+import { isFields, isFunction, isThenable } from '../../support/values';
+import type { DynamicStore } from '../options';
 
 /** What `redisStore` needs of a client of node-redis 4 to 6, or of ioredis 5 or 6. */
 export type DynamicRedisClient = {

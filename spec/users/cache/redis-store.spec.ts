@@ -3,7 +3,7 @@ import { createClient } from '@redis/client';
 import { Redis } from 'ioredis';
 import { redisStore } from 'passport-dynamic';
 import { expect, it, vi } from 'vitest';
-import { usersWith } from '../helpers/users';
+import { usersWith } from '../../helpers/users';
 
 const URL_WITH_PASSWORD = 'redis://:hunter2@127.0.0.1:1';
 const ioredis = () => new Redis(URL_WITH_PASSWORD, { lazyConnect: true });

@@ -1,8 +1,8 @@
 import Keyv from 'keyv';
 import { DynamicApiError } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, errorOf, freezeClock, freezeTimeouts, nextTurn } from '../helpers/strategy';
-import { fleet, issued, KEY, mapStore, MARKER_KEY, wallet, withApi } from '../helpers/users';
+import { advance, errorOf, freezeClock, freezeTimeouts, nextTurn } from '../../helpers/strategy';
+import { fleet, issued, KEY, mapStore, MARKER_KEY, wallet, withApi } from '../../helpers/users';
 
 const never = () => new Promise(() => {});
 
