@@ -19,7 +19,7 @@ const FIRST_RETRY_DELAY = 500;
 const MAX_RETRY_AFTER = 5 * 60_000;
 
 /** The wait after a run of failures: it doubles with each, up to `longest`. */
-export const backOff = (failures: number, longest: number): number =>
+export const delayAfter = (failures: number, longest: number): number =>
   Math.min(FIRST_RETRY_DELAY * 2 ** (failures - 1), longest);
 
 export function statusFailure(status: number, retryAfter: string): FetchFailure {

@@ -1,5 +1,5 @@
 import { DynamicAuthError } from '../errors';
-import { backOff, describeFailure, FetchFailure } from '../http/failure';
+import { delayAfter, describeFailure, FetchFailure } from '../http/failure';
 import type { JwksConfig } from '../options/config';
 import { keepAlive } from '../support/keep-alive';
 import { debug } from '../support/report';
@@ -153,7 +153,7 @@ export class KeyStore implements KeySource {
     const { cooldown, onError } = this.settings;
     const failures = (this.outage?.failures ?? 0) + 1;
     const asked = cause instanceof FetchFailure ? cause.retryAfter : 0;
-    const retryDelay = Math.max(backOff(failures, cooldown), asked);
+    const retryDelay = Math.max(delayAfter(failures, cooldown), asked);
     this.outage = { cause, failures, sinceFailure: startStopwatch(), retryDelay };
 
     const error = this.unavailable(cause);

@@ -1,7 +1,7 @@
 import { DynamicApiError, verdict } from '../errors';
 import { MAX_TIMER, within } from '../http/deadline';
 import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../support/stopwatch';
-import { type Answer, type Entry, failure, merge, type Result, STALLED } from './cache/entry';
+import { type Answer, type Entry, failure, merge, type Result, PAUSED } from './cache/entry';
 import type { Keeper } from './cache/keeper';
 import type { UsersConfig } from './options';
 import { Flights } from './pacing/flights';
@@ -13,7 +13,7 @@ const NOT_FOUND_MAX_AGE = 10_000;
 /** Lets a lookup that was sent at once fail first, since it can say why. */
 const GRACE = 100;
 const LATE = failure('Cannot look up the user in time: the lookup had to wait behind others.');
-const ALWAYS_STALLED = 'Cannot look up the user: this process was paused during each try.';
+const ALWAYS_PAUSED = 'Cannot look up the user: this process was paused during each try.';
 
 /**
  * A cache policy with stale-if-error: which answer serves a token. It must have been asked for after
@@ -34,9 +34,9 @@ export class Chooser {
 
   async profileFor(token: Token): Promise<string> {
     const [{ keeper, config }, { userId }] = [this, token];
-    let result: Result = STALLED;
+    let result: Result = PAUSED;
     await keeper.sync(userId);
-    for (let tries = 0; result.kind === 'stalled' && tries < TRIES_ACROSS_PAUSES; tries++) {
+    for (let tries = 0; result.kind === 'paused' && tries < TRIES_ACROSS_PAUSES; tries++) {
       const kept = keeper.recall(userId);
       const fresh = this.fromKept(token, kept, 0);
       if (fresh) return fresh;
@@ -52,10 +52,10 @@ export class Chooser {
       // During the wait, the old answer may have been forgotten or replaced.
       if (lookup.kind === 'under way') await keeper.sync(userId);
     }
-    if (result.kind === 'stalled') config.report(new DynamicApiError(ALWAYS_STALLED));
+    if (result.kind === 'paused') config.report(new DynamicApiError(ALWAYS_PAUSED));
     const stale = this.fromKept(token, keeper.recall(userId), config.maxStale);
     if (stale) return stale;
-    throw new DynamicApiError(result.kind === 'failed' ? result.reason : ALWAYS_STALLED);
+    throw new DynamicApiError(result.kind === 'failed' ? result.reason : ALWAYS_PAUSED);
   }
 
   private fromKept(token: Token, { answer, revoked }: Entry, maxStale: number): string | undefined {
@@ -87,7 +87,7 @@ export class Chooser {
     const waited = startStopwatch();
     const limit = Math.min(timeout + GRACE, MAX_TIMER);
     const result = await within(limit, lookup, () => new Error()).catch(() => LATE);
-    return wasPaused(waited, timeout) ? STALLED : result;
+    return wasPaused(waited, timeout) ? PAUSED : result;
   }
 }
 

@@ -25,7 +25,7 @@ export function toProfile(fields: unknown): string | undefined {
     alias: text(fields.alias),
     firstName: text(fields.firstName),
     lastName: text(fields.lastName),
-    // The user writes it, and could nest it so deep that their lookups fail and pause others.
+    // The user writes it, and could nest it so deep that their lookups fail and hold others back.
     metadata: isFields(metadata) && heapSize(metadata) < Infinity ? metadata : undefined,
   } satisfies Profile);
 }

@@ -44,7 +44,7 @@ export const expressModules = (express, { Passport }) => ({
 });
 
 /** Each wait makes a hook of the framework yield, before the guard and before the reply. */
-const pause = (isSlow) => (isSlow ? sleep(2) : undefined);
+const linger = (isSlow) => (isSlow ? sleep(2) : undefined);
 const slowMiddleware = (isSlow) => (_req, _res, next) => (isSlow ? setTimeout(next, 2) : next());
 
 const EXPRESS_EXAMPLES = {
@@ -60,7 +60,7 @@ async function nest(name, Adapter, { modules, options, handle, isSlow }) {
   const { appModule } = await loadExample(name, modules);
   const app = await NestFactory.create(appModule(options, handle), new Adapter(), NEST_SETTINGS);
   app.use(slowMiddleware(isSlow));
-  app.useGlobalGuards({ canActivate: async () => (await pause(isSlow)) ?? true });
+  app.useGlobalGuards({ canActivate: async () => (await linger(isSlow)) ?? true });
   return serverOf(app);
 }
 
@@ -98,9 +98,9 @@ export const HOSTS = {
     const { createApp } = await loadExample('koa', modules);
     const app = createApp(options, (ctx) => (ctx.body = handle(ctx.state.user)));
     app.middleware.unshift(async (_, next) => [
-      await pause(isSlow),
+      await linger(isSlow),
       await next(),
-      await pause(isSlow),
+      await linger(isSlow),
     ]);
     return app.callback();
   },

@@ -102,7 +102,7 @@ export class World {
       cacheMaxAge + (hasTrouble ? maxStale : 0),
     );
     if (age < cacheMaxAge) return 'remembered';
-    // A timeout, the pause of all, and the time for which an outage that nobody probes lasts.
+    // A timeout, the back-off of all, and the time for which an outage that nobody probes lasts.
     const isExcused = troubles.some((troubleAt) => at - troubleAt < 5000 + 5000 + 35_000);
     expect(isExcused, 'a stale answer with no recent failure').toBe(true);
     return 'stale';

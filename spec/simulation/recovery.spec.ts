@@ -6,7 +6,7 @@ import { MINUTE, World } from './world';
 
 const CACHE_MAX_AGE = 5 * MINUTE;
 const TIMEOUT = 5000;
-/** The longest pause, and time for the probe that follows it. */
+/** The longest back-off, and time for the probe that follows it. */
 const SECONDS = 6000;
 
 /** `users` have answers before the fault, and `cold` ones first come during it. */
@@ -38,7 +38,7 @@ function needless(world, fault, { from, to }) {
 }
 
 describe.each(Object.entries(APPS))('%s', (_, { users, cold, every, signIn, settings }) => {
-  // A small app's result depends on where in a pause the fault ends.
+  // A small app's result depends on where in a back-off the fault ends.
   const durations = users < 10 ? [3, 50, 80, 100] : [3, 100];
   const cases = Object.keys(FAULTS)
     .filter((name) => settings.hasStore || FAULTS[name].api)

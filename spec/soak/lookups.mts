@@ -62,7 +62,7 @@ export async function runLookups() {
     const headers = { cookie: `DYNAMIC_JWT_TOKEN=${token}` };
     const { status, body } = await ask(get(`${url}/wallets`, { agent, headers }));
 
-    // The longest pause is 5 s.
+    // The longest back-off is 5 s.
     const nearOutage = (at) => at > OUTAGE[0] - settings.timeout && at < OUTAGE[1] + 6000;
     const revokedFor = sid === 'leaves' ? clock() - user.revokedAt : -1;
     count.requests++;

@@ -31,8 +31,8 @@ export interface Entry {
 export const failure = (reason: string) => ({ kind: 'failed', reason }) as const;
 export type Failure = ReturnType<typeof failure>;
 /** The process stood still during the lookup, whose outcome so says nothing. */
-export const STALLED = { kind: 'stalled' } as const;
-export type Result = { readonly kind: 'found'; readonly entry: Entry } | Failure | typeof STALLED;
+export const PAUSED = { kind: 'paused' } as const;
+export type Result = { readonly kind: 'found'; readonly entry: Entry } | Failure | typeof PAUSED;
 
 export const NOTHING: Entry = { order: 0, revoked: [], gone: 0, until: 0 };
 

@@ -1,5 +1,5 @@
 import { type Stopwatch, startStopwatch, wasPaused } from '../../support/stopwatch';
-import { left, LONGEST_PAUSE, LONGEST_STRETCH, type Pause, prolong } from './pause';
+import { left, LONGEST_BACK_OFF, LONGEST_STRETCH, type BackOff, prolong } from './back-off';
 
 /** How many users who begin to fail in a row are an outage. */
 const SEVERAL = 5;
@@ -9,19 +9,19 @@ const FEW = 50;
 type State =
   | 'closed'
   | 'open' // After a 429, or several users' first failures in a row. Nobody is looked up.
-  | 'half-open' // The pause is over. A prompt lookup of a user who speaks for all is the probe.
+  | 'half-open' // The back-off is over. A prompt lookup of a user who speaks for all is the probe.
   | 'probing' // Nobody else is looked up. A success leads to closed, and a failure to open.
   | 'lapsed'; // Nobody has probed for long, so it may be over, and a request must find out.
 
 const isOutage = (state: State) => state !== 'closed' && state !== 'lapsed';
 
-/** A circuit breaker, which pauses everyone's lookups in an outage of the API. */
+/** A circuit breaker, which holds back everyone's lookups in an outage of the API. */
 export class Breaker {
   /** It only has to tell a few from more, so it stops growing there. */
   private readonly failingInARow = new Set<string>();
   private newlyFailing = 0;
   private sinceFailure = () => Infinity;
-  private outage: Pause | undefined;
+  private outage: BackOff | undefined;
   private probe: Stopwatch | undefined;
 
   constructor(
@@ -45,7 +45,7 @@ export class Breaker {
   /** A lookup is known by its stopwatch. */
   sent(userId: string, lookup: Stopwatch): void {
     // Where lookups are rare, the first may come long after the outage, and must hold nobody up.
-    const isProbeDue = this.state() === 'half-open' && -left(this.outage) < LONGEST_PAUSE;
+    const isProbeDue = this.state() === 'half-open' && -left(this.outage) < LONGEST_BACK_OFF;
     if (isProbeDue && this.speaksForAll(userId)) this.probe = lookup;
   }
 

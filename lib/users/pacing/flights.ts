@@ -44,7 +44,7 @@ export class Flights {
     } else {
       const isForNewToken = hasYoungAnswer || (open && this.config.cacheMaxAge > 0);
       const refusal =
-        this.pacer.whyPaused(userId) ?? (isForNewToken && this.pacer.chargeNewToken(userId));
+        this.pacer.whyHeldBack(userId) ?? (isForNewToken && this.pacer.chargeNewToken(userId));
       if (refusal) return failure(refusal);
     }
 

@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import { DynamicApiError } from '../../errors';
-import { backOff, FetchFailure } from '../../http/failure';
+import { delayAfter, FetchFailure } from '../../http/failure';
 import { startStopwatch, wasPaused } from '../../support/stopwatch';
 import { explain } from '../api';
-import { type Entry, failure, type Result, STALLED } from '../cache/entry';
+import { type Entry, failure, type Result, PAUSED } from '../cache/entry';
 import type { UsersConfig } from '../options';
 import { Breaker } from './breaker';
-import { left, LONGEST_PAUSE, LONGEST_STRETCH, type Pause, prolong } from './pause';
+import { left, LONGEST_BACK_OFF, LONGEST_STRETCH, type BackOff, prolong } from './back-off';
 import { createSlots } from './slots';
 
 const MAX_CONNECTIONS = 100;
@@ -22,7 +22,7 @@ const MAX_DEBT = 30 * NEW_TOKEN_COST;
  */
 export class Pacer {
   private readonly inSlot = createSlots(MAX_CONNECTIONS);
-  private readonly pauses = new LRUCache<string, Pause>({ max: MAX_USERS });
+  private readonly backOffs = new LRUCache<string, BackOff>({ max: MAX_USERS });
   private readonly debts = new LRUCache<string, () => number>({ max: MAX_USERS });
   private readonly breaker: Breaker;
   /** Since a lookup was sent for a user who was failing, and since one such succeeded. */
@@ -30,7 +30,7 @@ export class Pacer {
   private sinceRecovery = () => Infinity;
 
   constructor(private readonly config: UsersConfig) {
-    this.breaker = new Breaker(config.timeout, (userId) => this.pauses.has(userId));
+    this.breaker = new Breaker(config.timeout, (userId) => this.backOffs.has(userId));
   }
 
   /** Whether this user's lookup is so likely to fail that a stale answer need not wait for it. */
@@ -39,20 +39,22 @@ export class Pacer {
   }
 
   /** Why this user cannot be looked up now, if so. */
-  whyPaused(userId: string): string | undefined {
+  whyHeldBack(userId: string): string | undefined {
     return this.breaker.whyOpen() ?? this.whyBackingOff(userId);
   }
 
   /**
-   * A long pause keeps a long fault cheap, but must end with it. So it holds only while failing
+   * A long back-off keeps a long fault cheap, but must end with it. So it holds only while failing
    * users are being retried, and none has recovered since it began.
    */
   private whyBackingOff(userId: string): string | undefined {
-    const pause = this.pauses.get(userId);
-    if (!pause) return undefined;
-    const faultGoesOn = this.sinceRetry() < LONGEST_PAUSE && this.sinceRecovery() > pause.since();
-    const isStretched = faultGoesOn && pause.since() < backOff(pause.failures, LONGEST_STRETCH);
-    return left(pause) > 0 || isStretched ? pause.message : undefined;
+    const backOff = this.backOffs.get(userId);
+    if (!backOff) return undefined;
+    const faultGoesOn =
+      this.sinceRetry() < LONGEST_BACK_OFF && this.sinceRecovery() > backOff.since();
+    const isStretched =
+      faultGoesOn && backOff.since() < delayAfter(backOff.failures, LONGEST_STRETCH);
+    return left(backOff) > 0 || isStretched ? backOff.message : undefined;
   }
 
   /** Counts a lookup for a new token, or says why there can be none. */
@@ -68,18 +70,18 @@ export class Pacer {
     const { timeout } = this.config;
     const queued = startStopwatch();
     return this.inSlot<Result>(async () => {
-      const reason = this.whyPaused(userId);
+      const reason = this.whyHeldBack(userId);
       if (reason) return failure(reason);
       if (queued() >= timeout) return failure(this.report(new FetchFailure(QUEUED)));
       const elapsed = startStopwatch();
       this.breaker.sent(userId, elapsed);
-      if (this.pauses.has(userId)) this.sinceRetry = elapsed;
+      if (this.backOffs.has(userId)) this.sinceRetry = elapsed;
       try {
         const entry = await ask();
         this.succeeded(userId);
         return { kind: 'found', entry };
       } catch (cause) {
-        return wasPaused(elapsed, timeout) ? STALLED : failure(this.failed(userId, cause));
+        return wasPaused(elapsed, timeout) ? PAUSED : failure(this.failed(userId, cause));
       } finally {
         this.breaker.ended(elapsed);
       }
@@ -87,7 +89,7 @@ export class Pacer {
   }
 
   private succeeded(userId: string): void {
-    if (this.pauses.delete(userId)) this.sinceRecovery = startStopwatch();
+    if (this.backOffs.delete(userId)) this.sinceRecovery = startStopwatch();
     this.breaker.succeeded();
   }
 
@@ -100,7 +102,7 @@ export class Pacer {
       return message;
     }
     this.breaker.failed(userId, message, asked);
-    this.pauses.set(userId, prolong(this.pauses.get(userId), message, asked));
+    this.backOffs.set(userId, prolong(this.backOffs.get(userId), message, asked));
     return message;
   }
 

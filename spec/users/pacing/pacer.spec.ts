@@ -50,7 +50,7 @@ it("does not hold one user's failure against another", async () => {
   expect([await load(of('b')), await load(of('a'))]).toEqual(['old', UNAVAILABLE]);
 });
 
-it('pauses nobody else for one user who always fails', async () => {
+it('holds nobody else back for one user who always fails', async () => {
   const { api, load } = await failing(DOWN);
   for (let i = 0; i < 10; i++)
     await expectLookupAfter(Math.min(500 * 2 ** i, 5000), { api, load }, of('a'));
@@ -187,7 +187,7 @@ describe('failures of several users', () => {
     expect(await load(of('next'))).toBe(outcome);
   });
 
-  it('pause everyone for up to 5 s, or for as long as the API asks up to 30 s', async () => {
+  it('hold everyone back for up to 5 s, or for as long as the API asks up to 30 s', async () => {
     const setup = await afterFailures(5);
     for (const [i, delay] of [500, 1000, 2000, 4000, 5000].entries()) {
       await expectLookupAfter(delay, setup, of(`probe-${i}`));
@@ -213,7 +213,7 @@ describe('failures of several users', () => {
     [4999, UNAVAILABLE],
     [5000, 'new'],
   ])(
-    'leave two who come together, %i ms after the pause, with new and %s',
+    'leave two who come together, %i ms after the back-off, with new and %s',
     async (delay, second) => {
       const { api, load } = await afterFailures(5);
       api.failWith = undefined;
@@ -336,7 +336,7 @@ it.each([
 it.each([
   ['a success', undefined],
   ['a shorter one', limited(1)],
-])('keeps to a pause that %s overtakes', async (_, failWith) => {
+])('keeps to a back-off that %s overtakes', async (_, failWith) => {
   const setup = withApi();
   setup.api.failWith = failWith;
   const finish = await setup.begin(of('early'));
