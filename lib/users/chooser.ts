@@ -1,11 +1,12 @@
 import { DynamicApiError, verdict } from '../errors';
 import { MAX_TIMER, within } from '../http/deadline';
 import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../support/stopwatch';
-import { type Answer, type Entry, failure, merge, type Result, PAUSED } from './cache/entry';
+import { type Answer, type Entry, merge } from './cache/entry';
 import type { Keeper } from './cache/keeper';
 import type { UsersConfig } from './options';
 import { Flights } from './pacing/flights';
 import type { Pacer } from './pacing/pacer';
+import { failure, PAUSED, type Result } from './pacing/result';
 import { covers, type Token } from './seen';
 
 /** A user who is not found may be new, and about to appear. */

@@ -28,12 +28,6 @@ export interface Entry {
   readonly until: number;
 }
 
-export const failure = (reason: string) => ({ kind: 'failed', reason }) as const;
-export type Failure = ReturnType<typeof failure>;
-/** The process stood still during the lookup, whose outcome so says nothing. */
-export const PAUSED = { kind: 'paused' } as const;
-export type Result = { readonly kind: 'found'; readonly entry: Entry } | Failure | typeof PAUSED;
-
 export const NOTHING: Entry = { order: 0, revoked: [], gone: 0, until: 0 };
 
 /** The same in every process, so that those which write an entry at once do not void each other. */

@@ -3,10 +3,11 @@ import { DynamicApiError } from '../../errors';
 import { delayAfter, FetchFailure } from '../../http/failure';
 import { startStopwatch, wasPaused } from '../../support/stopwatch';
 import { explain } from '../api';
-import { type Entry, failure, type Result, PAUSED } from '../cache/entry';
+import type { Entry } from '../cache/entry';
 import type { UsersConfig } from '../options';
 import { Breaker } from './breaker';
 import { left, LONGEST_BACK_OFF, LONGEST_STRETCH, type BackOff, prolong } from './back-off';
+import { failure, PAUSED, type Result } from './result';
 import { createSlots } from './slots';
 
 const MAX_CONNECTIONS = 100;
