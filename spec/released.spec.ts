@@ -99,7 +99,7 @@ it.each([
   });
 });
 
-describe('an entry of format 1, as c5a2723 wrote it to the store,', () => {
+describe('an entry of format 1, as it was first released,', () => {
   const head = String.raw`{"format":1,"generation":"4c1accab-02ce-4ea5-a9b9-1124ec7ab34e","at":1893456000000,"seen":{"newest":100,"hashes":["[[\"blockchain\",\"a\"]]"]},"profile":`;
   const found = `${head}{"verifiedCredentials":[{"id":"w","format":"blockchain","address":"0xAb","chain":"eip155","wallet_name":"metamask","wallet_provider":"browserExtension"},{"id":"e","format":"email","email":"a@example.com"}],"lists":["vip"],"email":"a@example.com","username":"name","alias":"alias","firstName":"Given","lastName":"Family","revokedSessions":["gone"]}}`;
 

@@ -1,5 +1,5 @@
 // A forget that resolved stands, nobody is refused wrongly, and once the last write has landed and
-// each process has asked, nobody is looked up. spec/system/releases.spec.ts has 7b2ab2d fail this.
+// each process has asked, nobody is looked up.
 import { DynamicUsers } from 'passport-dynamic';
 import { expect, it } from 'vitest';
 import { watchWarnings } from '../helpers/strategy';

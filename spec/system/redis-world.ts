@@ -78,10 +78,12 @@ export async function startWorld(folder, ...settings) {
     onTestFinished(() => void child.kill('SIGKILL'));
     let printed = '';
     child.stderr.on('data', (text) => (printed += text));
-    const ended = once(child, 'exit');
+    const ended = once(child, 'close');
     async function ask(name, argument: unknown = 'a') {
       child.send([name, argument]);
-      return (await Promise.race([once(child, 'message'), ended]))[0];
+      const [answer, signal] = await Promise.race([once(child, 'message'), ended]);
+      if (!child.connected) throw new Error(`It ended with ${signal ?? answer}:\n${printed}`);
+      return answer;
     }
     const outcomeOf = async (name, argument?) => (await ask(name, argument)).outcome;
     return { ask, outcomeOf, child, printed: () => printed };

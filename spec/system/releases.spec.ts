@@ -1,12 +1,11 @@
 // A rolling deploy: this build beside each earlier release's own.
 import { DynamicUsers } from 'passport-dynamic';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
-import { buildRelease, hasHistory, RELEASES } from '../helpers/releases.mjs';
-import { watchWarnings } from '../helpers/strategy';
 import { ENV } from '../helpers/tokens';
 import { API_TOKEN, fakeApi, issued, walletsOf } from '../helpers/users';
-import { broken, historian, STORMS, total } from '../simulation/histories';
+import { historian, total } from '../simulation/histories';
 import { connectStore, freePort, startRedis } from './helpers';
+import { buildRelease, hasHistory, RELEASES } from './releases';
 
 /** Gives a function that starts an instance of a build, on one real Redis and one API. */
 async function startDeploy() {
@@ -20,6 +19,11 @@ async function startDeploy() {
   }
   return { api, start };
 }
+
+// A copy with no history skips the rest, which GitHub's workflow must not.
+it.runIf(process.env.REQUIRE_RELEASES)('the history has each release', () => {
+  expect(hasHistory()).toBe(true);
+});
 
 describe.runIf(hasHistory()).each(RELEASES)('beside %s', (commit) => {
   const builds = { 'this build': DynamicUsers };
@@ -76,26 +80,5 @@ describe.runIf(hasHistory()).each(RELEASES)('beside %s', (commit) => {
         expect([await b.load(), await a.load()]).toEqual(['user_refused', 'user_refused']);
       });
     });
-  });
-});
-
-describe.runIf(hasHistory())('in the same seeded histories as 7b2ab2d,', () => {
-  const count = Number(process.env.HISTORIES ?? 200);
-
-  it.each(Object.keys(STORMS))('with %s', async (storm) => {
-    watchWarnings();
-    const [play, released] = [historian(), buildRelease('7b2ab2d').DynamicUsers];
-    const [ours, theirs] = [
-      await play([DynamicUsers], storm, count),
-      await play([released], storm, count),
-    ];
-    const figures = (histories) =>
-      ['loads', 'forgotten', 'excused', 'refused', 'lookups', 'needless']
-        .map((name) => `${name} ${total(histories, name)}`)
-        .join(', ');
-    console.info(`${storm}\n  this build: ${figures(ours)}\n  7b2ab2d: ${figures(theirs)}`);
-
-    expect(broken(ours)).toEqual([]);
-    if (storm !== 'prompt writes') expect(total(theirs, 'forgotten')).toBeGreaterThan(0);
   });
 });

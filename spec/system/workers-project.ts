@@ -50,13 +50,13 @@ export function createProject({ scratch, pack }) {
 let bundles = 0;
 
 /** Bundles `entry`, at the generator's compatibility date unless `date` is given. */
-export function bundle(folder, entry, { date = undefined, flags = [], alias = '' } = {}) {
+export function bundle(folder, entry, { date = undefined, flags = [] } = {}) {
   const settings = read(join(folder, 'wrangler.jsonc'));
   date ??= /"compatibility_date": "(.*?)"/.exec(settings)[1];
   const out = `bundle-${bundles++}`;
   const deploy = `wrangler deploy ${entry} --dry-run --outdir ${out} --compatibility-date ${date}`;
   const more = flags.map((flag) => ` --compatibility-flag ${flag}`).join('');
-  runTool(folder, deploy + more + (alias && ` --alias ${alias}`));
+  runTool(folder, deploy + more);
   const file = join(folder, out, entry.replace(/^src\/|ts$/g, '') + 'js');
   // Its own launcher would stand between the process and the signal that stops it.
   const workerd = createRequire(join(folder, 'index.js'))('workerd').default;

@@ -5,7 +5,6 @@ import { codeBlockWith, read } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { listen } from '../helpers/process';
 import { challengeOf, lookupRefusals, tableRefusals } from '../helpers/refusals';
-import { buildRelease, hasHistory } from '../helpers/releases.mjs';
 import { deliver, event } from '../helpers/webhook';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import { variablesOf } from './helpers';
@@ -70,7 +69,7 @@ async function startWith(built, { options = {}, users = {}, variables = {} } = {
   return { issuer, dynamic, url, stop, tokenOf, status };
 }
 
-/** Each of these gives what must be seen, and what was. All of them fail on 7b2ab2d. */
+/** A Worker drops a request's work when the request ends. */
 const LIFETIMES = {
   async 'a refresh of the keys outlives the request that began it'(built) {
     const options = { jwks: { cacheMaxAge: 10_000 } };
@@ -81,7 +80,7 @@ const LIFETIMES = {
     dynamic.delay = 200;
     await status(member);
     await sleep(2100);
-    return [200, await status(member)];
+    expect(await status(member)).toBe(200);
   },
 
   async 'a fetch of the keys outlives a request that gives up, for one that joined it'(built) {
@@ -89,10 +88,7 @@ const LIFETIMES = {
     dynamic.delay = 1000;
     const hasty = status(tokenOf('hasty'), '/hasty');
     await vi.waitFor(() => expect(dynamic.asked).toEqual(['jwks']), { interval: 5 });
-    return [
-      [200, 504],
-      [await status(tokenOf('member')), await hasty],
-    ];
+    expect([await status(tokenOf('member')), await hasty]).toEqual([200, 504]);
   },
 
   async 'a lookup does so too'(built) {
@@ -100,10 +96,7 @@ const LIFETIMES = {
     await status(tokenOf('first'));
     dynamic.delay = 1000;
     const member = tokenOf('member');
-    return [
-      [504, 200],
-      [await status(member, '/hasty'), await status(member)],
-    ];
+    expect([await status(member, '/hasty'), await status(member)]).toEqual([504, 200]);
   },
 
   async 'a lookup behind a stale answer ends a revoked session'(built) {
@@ -119,10 +112,7 @@ const LIFETIMES = {
     await sleep(1500);
     const stale = await status(member);
     await sleep(1000);
-    return [
-      [200, 401],
-      [stale, await status(member)],
-    ];
+    expect([stale, await status(member)]).toEqual([200, 401]);
   },
 
   async 'lookups that wait for a slot outlive their requests, and give the slots back'(built) {
@@ -133,10 +123,7 @@ const LIFETIMES = {
     await Promise.all(crowd.map((headers) => status(headers, '/hasty')));
     const statuses = await Promise.all([...crowd, tokenOf('last')].map((one) => status(one)));
     const lookups = dynamic.asked.filter((id) => id.startsWith('user-')).length;
-    return [
-      [[200], 250],
-      [[...new Set(statuses)], lookups],
-    ];
+    expect([[...new Set(statuses)], lookups]).toEqual([[200], 250]);
   },
 
   async 'an async hook outlives its request'(built) {
@@ -144,15 +131,12 @@ const LIFETIMES = {
     const LOG_URL = await serve(({ url }, res) => void (logged.push(url), res.end()));
     await (await startWith(built, { variables: { LOG_URL } })).status(asBearer('x'));
     await sleep(2000);
-    return [['/malformed_token'], logged];
+    expect(logged).toEqual(['/malformed_token']);
   },
 
   async 'a good request prints nothing'(built) {
     const { tokenOf, status, stop } = await startWith(built);
-    return [
-      [200, ''],
-      [await status(tokenOf('member')), await stop()],
-    ];
+    expect([await status(tokenOf('member')), await stop()]).toEqual([200, '']);
   },
 };
 
@@ -218,10 +202,7 @@ describe.each([
     await expectWebhookRoute(url);
   });
 
-  it.each(Object.entries(LIFETIMES))('%s', async (_, play) => {
-    const [wanted, seen] = await play(whole);
-    expect(seen).toEqual(wanted);
-  });
+  it.each(Object.entries(LIFETIMES))('%s', (_, play) => play(whole));
 
   it('debug lines are printed when asked for', async () => {
     const variables = { NODE_DEBUG: 'passport-dynamic' };
@@ -263,21 +244,4 @@ it("fetched keys work in the Worker's own tests, with no further setting", () =>
 it("the manual's Worker compiles under the generator's settings", () => {
   edit(folder, 'tsconfig.json', '"exclude": [', '$&"src/whole.ts", ');
   expect(runTool(folder, 'tsc')).toBe('');
-});
-
-describe.runIf(hasHistory())('7b2ab2d fails to show that', () => {
-  let whole;
-  beforeAll(() => {
-    buildRelease('7b2ab2d');
-    write(folder, 'src/released.cjs', read('reports/releases/7b2ab2d/index.cjs'));
-    whole = bundle(folder, 'src/whole.ts', {
-      alias: 'passport-dynamic:./src/released.cjs',
-    });
-  });
-
-  it.each(Object.entries(LIFETIMES))('%s', async (name, play) => {
-    const [wanted, seen] = await play(whole);
-    console.info(`On 7b2ab2d, ${name}: ${JSON.stringify(seen)}`);
-    expect(seen).not.toEqual(wanted);
-  });
 });

@@ -1,5 +1,5 @@
 import { type Stopwatch, startStopwatch, wasPaused } from '../../support/stopwatch';
-import { left, LONGEST_BACK_OFF, LONGEST_STRETCH, type BackOff, prolong } from './back-off';
+import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_STRETCH, prolong } from './back-off';
 
 /** How many users who begin to fail in a row are an outage. */
 const SEVERAL = 5;

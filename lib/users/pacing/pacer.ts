@@ -6,7 +6,7 @@ import { explain } from '../api';
 import type { Entry } from '../cache/entry';
 import type { UsersConfig } from '../options';
 import { Breaker } from './breaker';
-import { left, LONGEST_BACK_OFF, LONGEST_STRETCH, type BackOff, prolong } from './back-off';
+import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_STRETCH, prolong } from './back-off';
 import { failure, PAUSED, type Result } from './result';
 import { createSlots } from './slots';
 

@@ -106,7 +106,10 @@ it.each([
 
 it.each([
   ['this release', ({ a }) => a.load()],
-  ['c5a2723', ({ store }) => store.set(KEY, JSON.stringify(entry()), 65 * 60_000)],
+  [
+    'one that wrote no optional field',
+    ({ store }) => store.set(KEY, JSON.stringify(entry()), 65 * 60_000),
+  ],
 ])('an instance that never remembers does not cut short an entry of %s', async (_, write) => {
   const setup = fleet(mapStore(), { cacheMaxAge: 0, maxStale: 0 });
   const { api, store, b } = setup;

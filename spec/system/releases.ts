@@ -5,11 +5,12 @@ import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { buildSync } from 'esbuild';
 
-/** Each one that has a store. */
-export const RELEASES = ['c5a2723', '03f1344', 'db767d8', '7b2ab2d'];
+/** The commit of each one that has a store. All of these are 0.1.0. */
+export const RELEASES = ['c5a2723', '03f1344', 'db767d8', '7b2ab2d', '4e2797e'];
 
 /** A shallow clone has none of them. */
-export const hasHistory = () => spawnSync('git', ['cat-file', '-e', RELEASES[0]]).status === 0;
+export const hasHistory = () =>
+  RELEASES.every((commit) => spawnSync('git', ['cat-file', '-e', commit]).status === 0);
 
 /** Gives that commit's exports. It is built below the checkout, whose dependencies it uses. */
 export function buildRelease(commit) {
