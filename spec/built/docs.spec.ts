@@ -1,28 +1,16 @@
-import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { codeBlocks, PAGES, pathOf, read } from '../helpers/docs';
-
-const anchors = (page) =>
-  [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-    title
-      .toLowerCase()
-      .replace(/[^\w -]/g, '')
-      .replaceAll(' ', '-'),
-  );
+import { linksIn } from '../helpers/links';
 
 it('has no broken link', () => {
-  const links = PAGES.flatMap((page) =>
-    [...read(page).matchAll(/]\((?!https:)([^)#]*)#?([^)]*)\)/g)].map(([, path, anchor]) => ({
-      page,
-      target: path ? join(dirname(page), path) : page,
-      anchor,
-    })),
-  );
+  const links = PAGES.flatMap((page) => linksIn('.', page));
   expect(links).not.toEqual([]);
-  const works = ({ target, anchor }) =>
-    existsSync(target) && (!anchor || anchors(target).includes(anchor));
-  expect(links.filter((link) => !works(link))).toEqual([]);
+  expect(links.filter(({ works }) => !works)).toEqual([]);
+});
+
+it('installs this version', () => {
+  const { name, version } = JSON.parse(read('package.json'));
+  expect(read('README.md')).toContain(`/${name}-${version}.tgz`);
 });
 
 it('lists every page in the README', () => {

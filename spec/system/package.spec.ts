@@ -18,10 +18,9 @@ import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { freePort, startRedis, startServer } from './helpers';
 import { startCachingNginx } from './nginx';
 import { copyWorkingTree, createScratch, run } from './projects';
+import { IMPORT, REQUIRE } from './scripts';
 
 const { scratch, pack, newProject } = createScratch();
-let tarball, packedFiles;
-beforeAll(() => void ({ tarball, packedFiles } = pack()));
 
 /** A repository of the working tree as it is now, committed or not. */
 function gitUrl() {
@@ -40,39 +39,11 @@ function gitUrl() {
   return `git+${pathToFileURL(repository)}`;
 }
 
-describe('the tarball', () => {
-  it('holds a script for each entry, the types, the README and the licence, and nothing else', () => {
-    const sources = run('.', 'git', 'ls-files', '--cached', '--others', 'lib').trim().split('\n');
-    const types = sources.map((path) => path.replace(/^lib(.*)\.ts$/, 'dist$1.d.ts'));
-    const built = [...types, 'dist/index.js', 'dist/testing/index.js'];
-    expect(packedFiles.toSorted()).toEqual(
-      [...built, 'LICENSE', 'README.md', 'package.json'].sort(),
-    );
-  });
-
-  it('satisfies publint and attw', () => {
-    expect(run('.', 'npx', 'publint', 'run', '--strict', tarball)).toContain('All good');
-    expect(run('.', 'npx', 'attw', tarball)).toContain('No problems found');
-  });
-
-  it.each(['jest@29', 'jest@30'])("passes the manual's tests under default %s", (jest) => {
-    const folder = newProject(jest, tarball, jest);
-    writeFileSync(join(folder, 'auth.test.js'), codeBlocks('docs/testing.md', 'js')[0]);
-    expect(run(folder, 'npx', 'jest', '--no-color')).toMatch(/Tests: +2 passed, 2 total/);
-  });
+it.each(['jest@29', 'jest@30'])("passes the manual's tests under default %s", (jest) => {
+  const folder = newProject(jest, pack().tarball, jest);
+  writeFileSync(join(folder, 'auth.test.js'), codeBlocks('docs/testing.md', 'js')[0]);
+  expect(run(folder, 'npx', 'jest', '--no-color')).toMatch(/Tests: +2 passed, 2 total/);
 });
-
-const VERIFY = `
-  const issuer = createTestIssuer();
-  new DynamicStrategy(issuer.options)
-    .verifyToken(issuer.accessToken({ sub: 'me' }))
-    .then((user) => console.log(user.id));`;
-const IMPORT = `
-  import { DynamicStrategy } from 'passport-dynamic';
-  import { createTestIssuer } from 'passport-dynamic/testing';${VERIFY}`;
-const REQUIRE = `
-  const { DynamicStrategy } = require('passport-dynamic');
-  const { createTestIssuer } = require('passport-dynamic/testing');${VERIFY}`;
 
 const issuer = createTestIssuer();
 issuer.revokeSession('revoked');
@@ -116,7 +87,7 @@ async function expectWalletsAndJsonErrors(ask) {
 }
 
 describe.each([
-  ['tarball', () => tarball],
+  ['tarball', () => pack().tarball],
   ['git', gitUrl],
 ])('installed from %s', (name, source) => {
   let folder;

@@ -1,0 +1,43 @@
+// One install of the tarball. It needs no other program and no generator, so each pull request runs it.
+import { join } from 'node:path';
+import { beforeAll, expect, it } from 'vitest';
+import { filesIn, linksIn } from '../helpers/links';
+import { createScratch, run, write } from './projects';
+import { IMPORT } from './scripts';
+
+const { pack, newProject } = createScratch();
+let app, installed;
+
+beforeAll(() => {
+  app = newProject('app', pack().tarball, 'passport');
+  installed = join(app, 'node_modules/passport-dynamic');
+});
+
+it('holds a script for each entry, the types, the manual and the examples, and nothing else', () => {
+  expect(pack().packedFiles.toSorted()).toEqual(
+    [
+      ...filesIn('lib').map((path) => `dist/${path.replace(/ts$/, 'd.ts')}`),
+      ...filesIn('docs').map((path) => `docs/${path}`),
+      ...['dist/index.js', 'dist/testing/index.js'],
+      ...['.github/SECURITY.md', 'LICENSE', 'README.md', 'package.json'],
+    ].sort(),
+  );
+});
+
+it('satisfies publint and attw', () => {
+  expect(run('.', 'npx', 'publint', 'run', '--strict', pack().tarball)).toContain('All good');
+  expect(run('.', 'npx', 'attw', pack().tarball)).toContain('No problems found');
+});
+
+it('has what each of its links leads to, and each page that an error or a comment names', () => {
+  const links = pack().packedFiles.flatMap((file) => linksIn(installed, file));
+  expect(links.map(({ file }) => file)).toEqual(
+    expect.arrayContaining(['README.md', 'dist/index.js', 'docs/examples/settings.ts']),
+  );
+  expect(links.filter(({ works }) => !works)).toEqual([]);
+});
+
+it('verifies a token', () => {
+  write(app, 'verify.mjs', IMPORT);
+  expect(run(app, process.execPath, 'verify.mjs')).toBe('me\n');
+});
