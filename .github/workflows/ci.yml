@@ -8,21 +8,26 @@ on:
 permissions:
   contents: read
 
+# Nothing here depends on what a generator shipped today. system.yml runs the rest.
 jobs:
-  check:
+  test:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 20
     strategy:
       fail-fast: false
       matrix:
         node: [20, 22, 24, 26]
-    # Debian, whose Chromium is an ordinary package.
-    container: node:${{ matrix.node }}-bookworm
     steps:
       - uses: actions/checkout@v7
         with:
           persist-credentials: false
-          # The system specs build earlier releases.
-          fetch-depth: 0
-      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
-      - run: bash .ci/run
+      - uses: actions/setup-node@v6
+        with:
+          node-version: ${{ matrix.node }}
+      - run: npm ci
+      - run: npm run lint
+      - run: npx tsc --noEmit
+      - run: npm test -- --coverage
+      - name: Install the tarball
+        if: matrix.node == 20
+        run: npm run test:system -- spec/system/tarball.spec.ts

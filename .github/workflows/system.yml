@@ -1,0 +1,28 @@
+name: System
+
+on:
+  push:
+    branches: [main]
+  schedule:
+    - cron: '17 4 * * 1'
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+jobs:
+  everything:
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    # Debian, whose Chromium is an ordinary package.
+    container: node:20-bookworm
+    env:
+      # Fail, and do not skip, if the earlier releases cannot be built from the history.
+      REQUIRE_RELEASES: 'true'
+    steps:
+      - uses: actions/checkout@v7
+        with:
+          persist-credentials: false
+          fetch-depth: 0
+      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - run: bash .ci/run
