@@ -18,7 +18,8 @@ export default defineConfig({
     // Loading the frameworks once for each file would take most of the run.
     isolate: false,
     maxWorkers: '100%',
-    testTimeout: 30_000,
+    // It is only there to end a hang. On a busy machine, a simulation computes for half a minute.
+    testTimeout: 300_000,
     restoreMocks: true,
     unstubGlobals: true,
     unstubEnvs: true,

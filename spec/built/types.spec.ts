@@ -6,17 +6,15 @@ import { start } from '../helpers/process';
 const compile = (project) =>
   start(process.execPath, ['node_modules/typescript/bin/tsc', '-p', project]).ended;
 const CLEAN = { code: 0, output: '' };
-const slow = { timeout: 120_000 };
 
 it.each(['spec/types', 'spec/types/no-dom.json', 'docs/examples'])(
   '%s compiles against the built package',
-  slow,
   async (project) => {
     expect(await compile(project)).toEqual(CLEAN);
   },
 );
 
-it("the manual's TypeScript compiles", slow, async () => {
+it("the manual's TypeScript compiles", async () => {
   const folder = 'reports/snippets';
   rmSync(folder, { recursive: true, force: true });
   writeSnippets(folder);

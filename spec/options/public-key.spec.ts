@@ -48,7 +48,7 @@ describe('publicKey', () => {
     expect(await codeOf(strategy.verifyToken(stranger.token()))).toBe('invalid_signature');
   });
 
-  it('may have 4096 bits', { timeout: 60_000 }, async () => {
+  it('may have 4096 bits', async () => {
     const large = createKey('large', 4096);
     expect(
       await codeOf(strategyWith({ publicKey: large.pem }).verifyToken(await large.jose())),
