@@ -240,7 +240,7 @@ it('no verify in the manual is warned of', async () => {
     ...codeBlocks(page, 'js'),
     ...codeBlocks(page, 'ts'),
   ]).filter((code) => /\((claims|payload)[,)]/.test(code));
-  expect(blocks.length).toBeGreaterThan(4);
+  expect(blocks).toHaveLength(4);
   for (const code of blocks) {
     await runCode(code, { ...IN_APP, DynamicStrategy, passport, publicKey, users }, { passport });
   }

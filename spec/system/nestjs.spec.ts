@@ -81,6 +81,10 @@ describe.each([
     edit(folder, file, /^/, TEST_IMPORTS);
     edit(folder, file, '.compile()', `${OVERRIDES}$&`);
     edit(folder, file, /^ {2}it\(/m, `${OWN_TEST}$&`);
+    if (major === 11) {
+      const mapper = inlineCode('docs/frameworks.md').find((code) => code.includes('NameMapper'));
+      edit(folder, 'test/jest-e2e.json', '{', () => `{ ${mapper},`);
+    }
     const output = runWith({ ...LOOPBACK_ONLY, NO_COLOR: '1' }, folder, 'npm', 'run', 'test:e2e');
     expect(output).toMatch(/Tests:? +2 passed/);
   });

@@ -16,7 +16,7 @@ const APPS = {
     import { createClient, createCluster } from 'redis';
     export const plain = (url: string) => createClient({ url }).on('error', () => {}).connect();
     export const own = (url: string) =>
-      createClient({ url, socket: { tls: true, ca: ${CA} }, ${major > 4 ? 'RESP: 2' : ''} })
+      createClient({ url, socket: { tls: true, ca: ${CA} }, ${major > 5 ? 'RESP: 2' : ''} })
         .on('error', () => {})
         .connect();
     export async function cluster(url: string) {

@@ -8,15 +8,7 @@ import { read } from '../helpers/docs';
 import { call } from '../helpers/http';
 import { start } from '../helpers/process';
 import { freePort, temporaryFolder } from './helpers';
-import {
-  copyExamples,
-  copyFromManual,
-  install,
-  logVersions,
-  nodeOf,
-  runWith,
-  write,
-} from './projects';
+import { copyExamples, copyFromManual, logVersions, nodeOf, runWith, write } from './projects';
 
 /** Cloudflare's tools want Node 22. */
 const toolsEnv = (folder) => ({
@@ -31,8 +23,8 @@ const toolsEnv = (folder) => ({
   CLOUDFLARE_CF_FETCH_ENABLED: 'false',
 });
 
-export const runTool = (folder, command) =>
-  runWith(toolsEnv(folder), folder, 'npx', ...command.split(' '));
+export const runTool = (folder, command, ...more) =>
+  runWith(toolsEnv(folder), folder, ...command.split(' '), ...more);
 
 /** With the files that docs/frameworks.md says to copy. */
 export function createProject({ scratch, pack }) {
@@ -40,7 +32,12 @@ export function createProject({ scratch, pack }) {
   const flags = '--type=hello-world --lang=ts --no-deploy --no-git --no-open --no-agents';
   const command = `--yes create-cloudflare@2 worker ${flags} --no-auto-update`;
   runWith(toolsEnv(folder), scratch, 'npx', ...command.split(' '));
-  install(folder, pack().tarball, 'hono', 'passport', '@types/passport', '@types/express');
+  // npm picks the newest Hono that its own Node can run.
+  runTool(
+    folder,
+    'npm install --no-audit hono passport @types/passport @types/express',
+    pack().tarball,
+  );
   logVersions(folder, 'wrangler', 'workerd', 'hono');
   copyExamples(join(folder, 'src'), 'hono.ts', 'settings.ts', 'refusal.ts');
   copyFromManual(folder, 'docs/frameworks.md', 'src/index.ts');
@@ -54,7 +51,7 @@ export function bundle(folder, entry, { date = undefined, flags = [] } = {}) {
   const settings = read(join(folder, 'wrangler.jsonc'));
   date ??= /"compatibility_date": "(.*?)"/.exec(settings)[1];
   const out = `bundle-${bundles++}`;
-  const deploy = `wrangler deploy ${entry} --dry-run --outdir ${out} --compatibility-date ${date}`;
+  const deploy = `npx wrangler deploy ${entry} --dry-run --outdir ${out} --compatibility-date ${date}`;
   const more = flags.map((flag) => ` --compatibility-flag ${flag}`).join('');
   runTool(folder, deploy + more);
   const file = join(folder, out, entry.replace(/^src\/|ts$/g, '') + 'js');

@@ -243,5 +243,5 @@ it("fetched keys work in the Worker's own tests, with no further setting", () =>
 
 it("the manual's Worker compiles under the generator's settings", () => {
   edit(folder, 'tsconfig.json', '"exclude": [', '$&"src/whole.ts", ');
-  expect(runTool(folder, 'tsc')).toBe('');
+  expect(runTool(folder, 'npx tsc')).toBe('');
 });
