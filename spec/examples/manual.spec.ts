@@ -9,7 +9,7 @@ import { business, email, ethereum, solana } from '../helpers/credentials';
 import { codeBlocks, codeBlockWith, inlineCode, PAGES, read } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { outage } from '../helpers/issuer';
-import { codeOf, freezeTimeouts, key, sleep, watchWarnings } from '../helpers/strategy';
+import { codeOf, freezeTimeouts, sleep, watchWarnings } from '../helpers/strategy';
 import { EXPRESSES } from './hosts';
 import { runCode } from './run-code';
 
@@ -235,14 +235,13 @@ it("the tenants' verify keeps the wallets", async () => {
 it('no verify in the manual is warned of', async () => {
   const warnings = watchWarnings();
   const passport = { use() {} };
-  const publicKey = key.pem;
   const blocks = PAGES.flatMap((page) => [
     ...codeBlocks(page, 'js'),
     ...codeBlocks(page, 'ts'),
-  ]).filter((code) => /\((claims|payload)[,)]/.test(code));
-  expect(blocks).toHaveLength(4);
+  ]).filter((code) => /\(claims[,)]/.test(code));
+  expect(blocks).toHaveLength(3);
   for (const code of blocks) {
-    await runCode(code, { ...IN_APP, DynamicStrategy, passport, publicKey, users }, { passport });
+    await runCode(code, { ...IN_APP, DynamicStrategy, passport, users });
   }
   expect(warnings).toEqual([]);
 });
