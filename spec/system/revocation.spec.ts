@@ -73,6 +73,8 @@ it.each(FAULTS)('a sign-out reaches both processes again after Redis %s', async 
   expect(await statuses(apps, leaving)).toEqual([200, 200]);
 
   await cause(address);
+  // A process notices the fault only by sending, so both get a request.
+  await statuses(apps, staying);
   const revoked = event('user.session.revoked', ENV, { id: 'leaving' });
   await vi.waitFor(async () => {
     expect(await deliver(apps[0], revoked)).toBe(204);
