@@ -35,7 +35,7 @@ export const STORMS = {
 const pick = (random, items) => items[Math.floor(random() * items.length)];
 
 class History {
-  counts = { loads: 0, forgotten: 0, excused: 0, refused: 0, lookups: 0, needless: 0, hung: 0 };
+  counts = { loads: 0, forgotten: 0, excused: 0, refused: 0, needless: 0, hung: 0 };
   private entries = new Map();
   /** Each user's `session` counts their sign-outs. `known` is that count at the last good forget. */
   private users = Array.from({ length: USERS }, () => ({ session: 0, known: 0, markers: [] }));
@@ -77,7 +77,6 @@ class History {
   private fetch = async (url) => {
     const id = Number(url.split('/').at(-1));
     const { session } = this.users[id];
-    this.counts.lookups++;
     if (this.now > SETTLED) this.counts.needless++;
     await sleep(100 + 500 * seededBy(this.seed, this.now, id)());
     const sessions = Array.from({ length: session + 1 }, (_, i) => ({
