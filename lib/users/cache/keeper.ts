@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { UsersConfig } from '../options';
+import { CheckedStore } from './checked-store';
 import { type Entry, merge, NOTHING } from './entry';
 import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './store';
 
@@ -28,7 +29,7 @@ export class Keeper {
   private lastOrder = 0;
 
   constructor(config: UsersConfig) {
-    this.store = config.store && new Store(config.store, config);
+    this.store = config.store && new Store(new CheckedStore(config.store, config), config);
   }
 
   recall(userId: string): Entry {

@@ -30,7 +30,11 @@ it('a marker is new with each forget, stamps the answers after it, and outlasts 
   store.set.mockClear();
   await a.load();
   expect(stored(store, KEY)).toMatchObject({ generation, profile: {} });
-  expect(stored(store, MARKER_KEY)).toEqual({ format: 1, generation });
+  expect(stored(store, MARKER_KEY)).toEqual({
+    format: 1,
+    passportDynamicKey: MARKER_KEY,
+    generation,
+  });
   expect(store.entries.get(MARKER_KEY).ttl).toBe(2 ** 31 - 1);
   expect(store.set.mock.calls.map(([key]) => key)).toEqual([KEY]);
 });

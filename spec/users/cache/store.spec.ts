@@ -72,6 +72,7 @@ it('holds JSON of the profile and the revoked sessions alone, and only those ses
   expect([...store.entries.keys()]).toEqual([KEY]);
   expect(JSON.parse(store.entries.get(KEY).value)).toEqual(
     entry({
+      passportDynamicKey: KEY,
       generation: 'first',
       order: Date.now(),
       until: Date.now() + 65 * 60_000,
@@ -81,6 +82,7 @@ it('holds JSON of the profile and the revoked sessions alone, and only those ses
   await a.users.forget('user-1');
   expect(JSON.parse(store.entries.get(KEY).value)).toEqual({
     format: 1,
+    passportDynamicKey: KEY,
     generation: expect.stringMatching(/^[\da-f-]{36}$/),
     order: expect.any(Number),
     at: Date.now(),

@@ -1,0 +1,79 @@
+// What the store says is checked, whatever its client.
+import { beforeEach, describe, expect, it } from 'vitest';
+import { freezeClock } from '../../helpers/strategy';
+import { fleet, issued, KEY, mapStore, MARKER_KEY, withApi } from '../../helpers/users';
+
+const OTHER = issued(100, 'a', { sub: 'user-2' });
+const MISNAMED = 'store.get failed with "it gave the value of another key".';
+const heardBy = ({ onError }) => onError.mock.calls.map(([{ message }]) => message);
+
+beforeEach(freezeClock);
+
+describe('a value names its key', () => {
+  it('in an answer, a tombstone and a marker', async () => {
+    const { store, a } = fleet();
+    await a.load();
+    await a.users.forget('user-1');
+    const names = store.set.mock.calls.map(([, value]) => JSON.parse(value).passportDynamicKey);
+    expect(names).toEqual([KEY, MARKER_KEY, KEY]);
+  });
+
+  it.each([
+    ['text', (value) => value],
+    ['bytes', (value) => Buffer.from(value)],
+    ['parsed JSON', (value) => JSON.parse(value)],
+  ])("so another user's entry, as %s, gives nobody their wallets", async (_, form) => {
+    const { api, store, a, b } = fleet();
+    api.link('theirs');
+    await a.load(OTHER);
+    const theirs = form(store.entries.get(KEY.replace('user-1', 'user-2')).value);
+    store.get.mockImplementation(async (key) => (key === KEY ? theirs : null));
+    api.link('own');
+    expect(await b.load()).toBe('own');
+    expect(new Set(heardBy(b))).toEqual(new Set([MISNAMED]));
+  });
+
+  it.each([
+    ["another user's marker", MARKER_KEY, MARKER_KEY.replace('user-1', 'user-2')],
+    ["another user's tombstone", KEY, KEY.replace('user-1', 'user-2')],
+    ["the user's own entry for their marker", MARKER_KEY, KEY],
+  ])('so %s is a failed read, of which nothing is used', async (_, asked, given) => {
+    const { api, store, a, b } = fleet();
+    api.revoke('session-1');
+    await a.load(OTHER);
+    await a.users.forget('user-2');
+    api.changes = {};
+    await b.load();
+    store.get.mockImplementation(
+      async (key) => store.entries.get(key === asked ? given : key)?.value,
+    );
+    expect([await b.load(), api.lookups(), heardBy(b)]).toEqual(['old', 2, [MISNAMED]]);
+  });
+
+  it('in any letter case, since a store may fold its keys', async () => {
+    const { get, set, delete: remove } = mapStore();
+    const [store, upper] = [{}, issued(100, 'a', { sub: 'USER-1' })];
+    for (const [name, method] of Object.entries({ get, set, delete: remove })) {
+      store[name] = (key, ...rest) => method(key.toLowerCase(), ...rest);
+    }
+    const { api, a, b } = fleet(store);
+    await a.load(upper);
+    api.link('new');
+    expect(await b.load()).toBe('old');
+    await a.users.forget('USER-1');
+    expect([await b.load(), heardBy(a), heardBy(b)]).toEqual(['new', [], []]);
+  });
+
+  it("in a field that a store's wrapper does not take for its own", async () => {
+    const map = new Map();
+    const store = {
+      get: (key) => map.get(key),
+      set: (key, value) => map.set(key, { ...JSON.parse(value), key: 1, id: 1, name: 1, _id: 1 }),
+      delete: (key) => map.delete(key),
+    };
+    const { api, a } = fleet(store);
+    await a.load();
+    const b = withApi({ store }, api);
+    expect([await b.load(), api.lookups(), heardBy(b)]).toEqual(['old', 1, []]);
+  });
+});
