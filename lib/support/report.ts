@@ -11,14 +11,17 @@ export const debug: (format: string, ...values: string[]) => void = mayBeAskedFo
 
 export const warn = (message: string): void => process.emitWarning(`passport-dynamic: ${message}`);
 
-/** For a mistake of the app's that no caller can be told of, and that each request would repeat. */
-export function warnOnce(message: string): () => void {
-  let warned = false;
-  return () => {
-    if (!warned) warn(message);
-    warned = true;
+/** Passes on the first call, and drops the rest. */
+export function onlyFirst<Args extends unknown[]>(tell: (...args: Args) => void) {
+  let hasTold = false;
+  return (...args: Args): void => {
+    if (!hasTold) tell(...args);
+    hasTold = true;
   };
 }
+
+/** For a mistake of the app's that no caller can be told of, and that each request would repeat. */
+export const warnOnce = (message: string): (() => void) => onlyFirst(() => warn(message));
 
 /** Wraps one of the app's logging hooks, so that neither a throw nor a rejection goes further. */
 export function guardHook(name: string, hook: (...args: unknown[]) => unknown) {

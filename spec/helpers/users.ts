@@ -97,3 +97,6 @@ export function withApi(options = {}, api = fakeApi()) {
   }
   return { api, users, onError, load, begin, warnings: watchWarnings() };
 }
+
+/** The messages that an instance of `withApi` has given to `onError`. */
+export const heardBy = ({ onError }) => onError.mock.calls.map(([{ message }]) => message);

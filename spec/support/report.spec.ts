@@ -85,7 +85,7 @@ it('has a debug line for each lookup and failure of the store, without the API t
   expect(lines).toEqual([
     'passport-dynamic: looked up a user at https://127.0.0.1',
     'passport-dynamic: Cannot look up the user at https://127.0.0.1: it answered HTTP 500 (the request went through the fetch option).',
-    'passport-dynamic: store.set failed with "down".',
+    ...Array(2).fill('passport-dynamic: store.set failed with "down".'),
   ]);
 });
 

@@ -5,7 +5,7 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import sinon from 'sinon';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { errorOf, freezeClock } from '../helpers/strategy';
-import { wallet, walletsOf } from '../helpers/users';
+import { mapStore, wallet, walletsOf } from '../helpers/users';
 
 let issuer;
 beforeEach(() => void (issuer = createTestIssuer()));
@@ -104,6 +104,17 @@ it("works under sinon's fake timers, with Response and Headers mocked", async ()
   const clock = sinon.useFakeTimers();
   const outcomes = await Promise.all([load('a'), load('gone')]).finally(() => clock.restore());
   expect(outcomes).toEqual([expect.stringMatching(/^0x/), 'user_refused']);
+});
+
+it("needs no timer for a store's second tries, under sinon's fake ones", async () => {
+  const store = mapStore();
+  for (const method of [store.get, store.set]) method.mockRejectedValueOnce(new Error('reset'));
+  const users = new DynamicUsers({ ...issuer.apiOptions, store });
+  const claims = decodeJwt(issuer.accessToken());
+  const clock = sinon.useFakeTimers();
+  const work = [users.forget('other'), walletsOf(users.load(claims))];
+  const outcomes = await Promise.all(work).finally(() => clock.restore());
+  expect(outcomes).toEqual([undefined, expect.stringMatching(/^0x/)]);
 });
 
 it('takes the API token from a Headers object too', async () => {

@@ -2,12 +2,32 @@ import { types } from 'node:util';
 import { DynamicApiError } from '../../errors';
 import { within } from '../../http/deadline';
 import { rootCause } from '../../http/failure';
+import { onlyFirst } from '../../support/report';
 import { type Fields, isFields, isString, parseJson, text } from '../../support/values';
 import type { DynamicStore, UsersConfig } from '../options';
 
 /** A value of any other format is a miss. Fields that were added to this one are optional. */
 const FORMAT = 1;
 export const DEADLINE = 500;
+/**
+ * The deadline, as one timer after another. A blocked or frozen process so loses one step and not
+ * all. Node reads its sockets between steps, so the last lets in a reply that is already waiting.
+ */
+const STEPS = [100, 100, 100, 100, 99, 1];
+
+/** What is late is never sent again, which would keep an overloaded store overloaded. */
+class Late extends Error {}
+const late = () => new Late(`no answer in ${DEADLINE} ms`);
+
+const failure = (method: string, cause: unknown) =>
+  new DynamicApiError(`store.${method} failed with ${rootCause(cause)}.`, { cause });
+
+/** Gives writes that fail a second try, unless they were only late. */
+export const withSecondTry = (write: () => Promise<void>): Promise<void> =>
+  write().catch((error: unknown) => {
+    if (error instanceof DynamicApiError && error.cause instanceof Late) throw error;
+    return write();
+  });
 
 /**
  * The app's store, whose client may have bugs. Each call has a deadline, and each value names its
@@ -23,10 +43,26 @@ export class CheckedStore {
     return `passport-dynamic:${this.config.environmentId}:${kind}:${id}`;
   }
 
-  /** Each key's value, or `undefined` in its place for a miss. If one fails, all do. */
-  get(keys: readonly string[]): Promise<(Fields | undefined)[]> {
-    const get = async (key: string) => check(key, await this.store.get(key));
-    return this.ask('get', () => Promise.all(keys.map(get)));
+  /**
+   * Gives each key's value, which is `undefined` for a miss, or no list if any key fails. A failed
+   * read lets a signed-out user in, so one that rejects within the deadline gets a second try.
+   */
+  async get(keys: readonly string[]): Promise<(Fields | undefined)[] | undefined> {
+    const report = onlyFirst(this.config.report);
+    const send = () => keys.map(async (key) => check(key, await this.store.get(key)));
+    let isOver = false;
+    const first = send();
+    const values = Promise.all(first).catch(async (cause: unknown) => {
+      report(failure('get', cause));
+      // Another key may only be late.
+      await Promise.allSettled(first);
+      return isOver ? undefined : Promise.all(send());
+    });
+    return within(STEPS, values, late).catch((cause: unknown) => {
+      isOver = true;
+      report(failure('get', cause));
+      return undefined;
+    });
   }
 
   set(key: string, fields: Fields, ttl: number): Promise<void> {
@@ -42,10 +78,9 @@ export class CheckedStore {
 
   private async ask<T>(method: string, call: () => Promise<T>): Promise<T> {
     try {
-      return await within(DEADLINE, call(), () => new Error(`no answer in ${DEADLINE} ms`));
+      return await within(STEPS, call(), late);
     } catch (cause) {
-      const message = `store.${method} failed with ${rootCause(cause)}.`;
-      const error = new DynamicApiError(message, { cause });
+      const error = failure(method, cause);
       this.config.report(error);
       throw error;
     }

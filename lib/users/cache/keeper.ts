@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { UsersConfig } from '../options';
-import { CheckedStore } from './checked-store';
+import { CheckedStore, withSecondTry } from './checked-store';
 import { type Entry, merge, NOTHING } from './entry';
 import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './store';
 
@@ -72,6 +72,17 @@ export class Keeper {
 
   /** Rejects if the store fails, and holds in this process even then. */
   async forget(userId: string): Promise<void> {
+    try {
+      await withSecondTry(() => this.forgetOnce(userId));
+    } catch (error) {
+      // A full store can still delete, and an answer that is gone counts as forgotten.
+      await this.store?.remove(userId);
+      throw error;
+    }
+  }
+
+  /** Each try has a new marker. A failed write may have landed, and twice it could undo another. */
+  private async forgetOnce(userId: string): Promise<void> {
     const tombstone = { ...this.begin(userId), generation: randomUUID() };
     const entry = merge({ before: this.recall(userId), now: tombstone });
     this.memory.set(userId, entry);

@@ -23,16 +23,13 @@ export class Store {
   ) {}
 
   /** `undefined` if the store fails. An answer that is not stamped with the marker is left out. */
-  read(userId: string): Promise<Entry | undefined> {
-    const keys = [this.store.keyOf('user', userId), this.store.keyOf('forget', userId)];
-    return this.store.get(keys).then(
-      ([ofUser, ofForget]) => {
-        const [entry, marker] = [decode(ofUser), text(ofForget?.generation)];
-        const stands = marker === undefined || marker === entry.generation;
-        return { ...entry, marker, answer: stands ? entry.answer : undefined };
-      },
-      () => undefined,
-    );
+  async read(userId: string): Promise<Entry | undefined> {
+    const { store } = this;
+    const values = await store.get([store.keyOf('user', userId), store.keyOf('forget', userId)]);
+    if (!values) return undefined;
+    const [entry, marker] = [decode(values[0]), text(values[1]?.generation)];
+    const stands = marker === undefined || marker === entry.generation;
+    return { ...entry, marker, answer: stands ? entry.answer : undefined };
   }
 
   /** Says whether the store took the entry in time. */
@@ -45,17 +42,16 @@ export class Store {
 
   /** Sets the marker, and then a tombstone: an entry with no answer, for releases with no marker. */
   async forget(userId: string, tombstone: Entry): Promise<void> {
-    try {
-      const marker = { generation: stampOf(tombstone) };
-      // As long as any instance, whatever its ages, can have an answer kept.
-      await this.store.set(this.store.keyOf('forget', userId), marker, MAX_TIMER);
-      const stored = (await this.read(userId)) ?? NOTHING;
-      await this.setEntry(userId, merge({ before: stored, now: tombstone }));
-    } catch (error) {
-      // A full store can still delete, and an answer that is gone counts as forgotten.
-      await this.store.delete(this.store.keyOf('user', userId)).catch(() => undefined);
-      throw error;
-    }
+    const marker = { generation: stampOf(tombstone) };
+    // As long as any instance, whatever its ages, can have an answer kept.
+    await this.store.set(this.store.keyOf('forget', userId), marker, MAX_TIMER);
+    const stored = (await this.read(userId)) ?? NOTHING;
+    await this.setEntry(userId, merge({ before: stored, now: tombstone }));
+  }
+
+  /** Never rejects. */
+  async remove(userId: string): Promise<void> {
+    await this.store.delete(this.store.keyOf('user', userId)).catch(() => undefined);
   }
 
   reportLoss(): void {

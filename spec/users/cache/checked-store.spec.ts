@@ -1,11 +1,10 @@
 // What the store says is checked, whatever its client.
 import { beforeEach, describe, expect, it } from 'vitest';
 import { freezeClock } from '../../helpers/strategy';
-import { fleet, issued, KEY, mapStore, MARKER_KEY, withApi } from '../../helpers/users';
+import { fleet, heardBy, issued, KEY, mapStore, MARKER_KEY, withApi } from '../../helpers/users';
 
 const OTHER = issued(100, 'a', { sub: 'user-2' });
 const MISNAMED = 'store.get failed with "it gave the value of another key".';
-const heardBy = ({ onError }) => onError.mock.calls.map(([{ message }]) => message);
 
 beforeEach(freezeClock);
 

@@ -213,17 +213,19 @@ describe.each([
   );
 
   it.each([
-    ['the marker', 0],
-    ['the tombstone', 1],
-  ])('in setting %s makes forget delete the answer, and reject', async (_, good) => {
+    ['the marker', MARKER_KEY],
+    ['the tombstone', KEY],
+  ])('in setting %s makes forget delete the answer, and reject', async (_, bad) => {
     const { api, store, a, b } = fleet();
     await a.load();
     api.link('new');
-    if (good) store.set.mockImplementationOnce(store.set.getMockImplementation());
-    store.set.mockImplementationOnce(fault);
+    const set = store.set.getMockImplementation();
+    store.set.mockImplementation((key, ...rest) => (key === bad ? fault() : set(key, ...rest)));
     const error = await after(errorOf(b.users.forget('user-1')));
     expect(error.message).toContain('store.set failed');
-    expect(b.onError).toHaveBeenCalledExactlyOnceWith(error);
+    expect(b.onError).toHaveBeenCalledTimes(wait ? 1 : 2);
+    expect(b.onError).toHaveBeenLastCalledWith(error);
+    store.set.mockImplementation(set);
     expect([store.entries.has(KEY), await a.load()]).toEqual([false, 'new']);
   });
 
