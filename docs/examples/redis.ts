@@ -2,15 +2,17 @@ import { Redis } from 'ioredis';
 
 /**
  * Gives a client for `redisStore`. Keep it, and call its `disconnect()` once your server has closed.
- * It prints its errors until you give it an `error` listener. There, log only the error's message,
- * since its other fields can hold the password.
+ * Use ioredis 6.1.1 or later: earlier ones never settle a command that a reset has lost.
  */
-export const connectRedis = (url: string) =>
-  new Redis(url, {
+export function connectRedis(url: string) {
+  const redis = new Redis(url, {
     // Replace a connection that has gone silent. A blocking command needs a client of its own.
     socketTimeout: 5000,
-    // After a failover, the old primary refuses writes. 2 reconnects, and sends that write again.
-    reconnectOnError: ({ message }) => (message.startsWith('READONLY') ? 2 : false),
+    // Give up on an attempt to connect that gets no answer. By default it takes 10 s.
+    connectTimeout: 3000,
+    // After a failover, the old primary refuses writes. Do not return 2, which sends the write
+    // again: while the address stays on a replica, the client would reconnect without end.
+    reconnectOnError: ({ message }) => message.startsWith('READONLY'),
     // Until it is back, this process hears of no sign-out. By default it can wait 5 s between tries.
     retryStrategy: (tries) => Math.min(tries * 50, 1000),
     // Commands wait out a short break, and do not pile up in a long one. With 0, or with the
@@ -19,3 +21,6 @@ export const connectRedis = (url: string) =>
     // A write whose reply was lost may have landed. Sent again, it could replace a later one.
     autoResendUnfulfilledCommands: false,
   });
+  // Never log the whole error, since its other fields can hold the password.
+  return redis.on('error', ({ message, name }) => console.error(`Redis: ${message || name}`));
+}

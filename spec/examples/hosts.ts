@@ -33,6 +33,11 @@ export async function loadExample(name, modules = {}) {
 export const settingsFrom = (env) =>
   runCode(read('docs/examples/settings.ts'), { process: { env } });
 
+/** Addresses of Redis with a password that ends the host's part. Some still parse, to another host. */
+export const UNENCODED_URLS = [':hunter2', 'app:hunter2', 'app:12', 'app:'].flatMap((start) =>
+  [...'/#?'].map((mark) => `redis://${start}${mark}hunter2@127.0.0.1:6379`),
+);
+
 export const EXPRESSES = [
   ['Express 5 and passport 0.7', express5, passport07],
   ['Express 4 and passport 0.6', express4, passport06],

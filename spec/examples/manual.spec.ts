@@ -1,6 +1,7 @@
 // The manual's blocks of code, run as they stand.
 import * as trpc from '@trpc/server';
 import { fetchRequestHandler } from '@trpc/server/adapters/fetch';
+import { Redis } from 'ioredis';
 import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
@@ -10,7 +11,7 @@ import { codeBlocks, codeBlockWith, inlineCode, PAGES, read } from '../helpers/d
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { outage } from '../helpers/issuer';
 import { codeOf, freezeTimeouts, sleep, watchWarnings } from '../helpers/strategy';
-import { EXPRESSES } from './hosts';
+import { EXPRESSES, UNENCODED_URLS } from './hosts';
 import { runCode } from './run-code';
 
 const { DynamicStrategy, DynamicUsers } = dynamic;
@@ -142,15 +143,47 @@ it('the events to subscribe to are those that handleEvent acts on', () => {
   expect(list.match(/(?<=`)[\w.]+(?=`)/g).sort()).toEqual([...CHANGES.keys()].sort());
 });
 
-it("the manual's Redis client has the options of redis.ts", () => {
-  const optionsIn = (code) =>
-    /new Redis\(\w+, {(.*?)^ *}\);/ms.exec(code)[1].match(/(?<=^ *)\w+: .*/gm);
-  const pasted = optionsIn(codeBlockWith('docs/wallets.md', 'redisStore'));
-  expect(pasted).toContain('socketTimeout: 5000,');
-  expect(pasted).toEqual(optionsIn(read('docs/examples/redis.ts')));
+describe("the manual's Redis client", () => {
+  async function both() {
+    const ioredis = {
+      Redis: class extends Redis {
+        constructor(url, options) {
+          super(url, { ...options, lazyConnect: true });
+        }
+      },
+    };
+    const env = { ...IN_APP.env, DYNAMIC_REDIS_URL: 'redis://:hunter2@127.0.0.1:1' };
+    const { redis } = await runBlock('docs/wallets.md', 'redisStore', { env }, { ioredis });
+    const { connectRedis } = await runCode(read('docs/examples/redis.ts'), {}, { ioredis });
+    return [redis, connectRedis(env.DYNAMIC_REDIS_URL)];
+  }
+
+  it('has the options of redis.ts', async () => {
+    const [pasted, copied] = (await both()).map(({ options }) =>
+      Object.entries(options).map(String),
+    );
+    expect(pasted).toEqual(copied);
+  });
+
+  it('tries to connect each second, however long Redis has been away', async () => {
+    for (const { options } of await both()) {
+      expect([1, 20, 10_000].map(options.retryStrategy)).toEqual([50, 1000, 1000]);
+    }
+  });
+
+  it("logs an error's message, and none of its fields", async () => {
+    const error = Object.assign(new Error('WRONGPASS'), { command: { args: ['hunter2'] } });
+    for (const redis of await both()) {
+      console.error.mockClear();
+      redis.emit('error', error);
+      // Node gives this, with no message, for a host of several addresses, such as localhost.
+      redis.emit('error', new AggregateError([]));
+      expect(console.error.mock.calls).toEqual([['Redis: WRONGPASS'], ['Redis: AggregateError']]);
+    }
+  });
 });
 
-it.each([undefined, '', '"redis://:hunter2@127.0.0.1"'])(
+it.each([undefined, '', '"redis://:hunter2@127.0.0.1"', ...UNENCODED_URLS])(
   "the manual's Redis block stops the app for the address %j, and does not show it",
   async (DYNAMIC_REDIS_URL) => {
     const run = runBlock(
@@ -159,7 +192,7 @@ it.each([undefined, '', '"redis://:hunter2@127.0.0.1"'])(
       { env: { DYNAMIC_REDIS_URL } },
       { ioredis: {} },
     );
-    await expect(run).rejects.toThrow(/^Set DYNAMIC_REDIS_URL(?!.*hunter2)/);
+    await expect(run).rejects.toThrow(/^Set DYNAMIC_REDIS_URL(?!.*hunter2).*percent-encode/);
   },
 );
 

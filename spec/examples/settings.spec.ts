@@ -4,7 +4,7 @@ import { expect, it, vi } from 'vitest';
 import { codeBlocks, inlineCode, read } from '../helpers/docs';
 import { issuer } from '../helpers/issuer';
 import { codeOf } from '../helpers/strategy';
-import { settingsFrom } from './hosts';
+import { settingsFrom, UNENCODED_URLS } from './hosts';
 
 const { environmentId } = issuer;
 const OPTIONAL = ['CUSTOM_HOSTNAME', 'AUDIENCE', 'JWKS_URI', 'API_BASE_URL', 'REDIS_URL'];
@@ -69,6 +69,17 @@ it('the address of Redis may be quoted, and a bad one stops the app without bein
   expect(error.message).toContain('DYNAMIC_REDIS_URL must be a URL');
   expect(inspect(error)).not.toContain('secret');
 });
+
+it.each(UNENCODED_URLS)('%s stops the app, with the cure and no password', async (url) => {
+  const error = await settingsFrom({ DYNAMIC_REDIS_URL: url }).catch((error) => error);
+  expect(error.message).toContain('ercent-encode');
+  expect(inspect(error)).not.toContain('hunter2');
+});
+
+it.each(['redis://:a%2Fb%23@10.0.0.5:6379/2', 'rediss://app:a@b@example.io?family=6'])(
+  '%s is taken as it is',
+  async (url) => expect((await settingsFrom({ DYNAMIC_REDIS_URL: url })).redisUrl).toBe(url),
+);
 
 it.each([
   [{}, 0],

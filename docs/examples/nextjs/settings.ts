@@ -38,7 +38,10 @@ export const usersOptions = {
 /** For `connectRedis` in redis.ts. */
 export const redisUrl = optional(unquoted(env.DYNAMIC_REDIS_URL ?? ''));
 
-// The client's own error would print the address, password and all.
-if (redisUrl && !URL.canParse(redisUrl)) {
-  throw new TypeError('DYNAMIC_REDIS_URL must be a URL, such as redis://10.0.0.5:6379.');
+// The client's own error would print the address, password and all. And it may take a password
+// that has a /, ? or # for the host.
+if (redisUrl && (!URL.canParse(redisUrl) || /\/\/.*[/?#].*@/.test(redisUrl))) {
+  throw new TypeError(
+    'DYNAMIC_REDIS_URL must be a URL, such as redis://10.0.0.5:6379. Percent-encode any password.',
+  );
 }

@@ -25,10 +25,14 @@ export function redisStore(client: DynamicRedisClient): DynamicStore {
     get: (key) => client.get(key),
     // Not set() with an expiration, which node-redis 4 ignores.
     set: (key, value, ttlMs) =>
-      'pSetEx' in client ? client.pSetEx(key, ttlMs, value) : client.psetex(key, ttlMs, value),
+      isNodeRedis(client) ? client.pSetEx(key, ttlMs, value) : client.psetex(key, ttlMs, value),
     delete: (key) => client.del(key),
   };
 }
+
+/** Behind a Proxy, `in` may not see the client's commands, and a read may make up any. */
+const isNodeRedis = (client: object): client is { pSetEx: unknown } =>
+  'pSetEx' in client || !Reflect.get(client, 'psetex');
 
 /** The value is never shown, as a URL may hold a password. */
 function checkClient(client: unknown): void {
@@ -37,12 +41,14 @@ function checkClient(client: unknown): void {
   // forget would seem to succeed. They lack `connect`, but for the legacy mode of node-redis 4.
   const isClient =
     isFields(client) &&
-    [client.connect, client.get, client.del, client.pSetEx ?? client.psetex].every(isFunction) &&
+    [client.connect, client.get, client.del].every(isFunction) &&
+    isFunction(isNodeRedis(client) ? client.pSetEx : client.psetex) &&
     !(isFields(client.options) && client.options.legacyMode);
   if (isClient) return;
   throw badOption(
     'redisStore',
-    'takes a client, and not its URL or options: new Redis(url) from ioredis 5 or 6, or ' +
-      'await createClient({ url }).connect() from node-redis 4 to 6, without its legacy mode',
+    'takes a client, and not its URL or options: new Redis(url) from ioredis, or await ' +
+      'createClient({ url, disableOfflineQueue: true, commandsQueueMaxLength: 10_000 }).connect() ' +
+      'from node-redis, without its legacy mode. See docs/wallets.md#several-processes',
   );
 }

@@ -3,6 +3,7 @@ import { createClient } from '@redis/client';
 import { Redis } from 'ioredis';
 import { redisStore } from 'passport-dynamic';
 import { expect, it, vi } from 'vitest';
+import { inlineCode } from '../../helpers/docs';
 import { usersWith } from '../../helpers/users';
 
 const URL_WITH_PASSWORD = 'redis://:hunter2@127.0.0.1:1';
@@ -28,6 +29,25 @@ it.each([
 });
 
 it.each([
+  ['ioredis', 'psetex'],
+  ['node-redis', 'pSetEx'],
+])('writes through a Proxy of %s that has only a get trap', async (_, setter) => {
+  const client = { connect() {}, get() {}, del() {}, [setter]: vi.fn() };
+  await redisStore(new Proxy({}, { get: (_, name) => client[name] })).set('a', 'value', 5);
+  expect(client[setter]).toHaveBeenCalledExactlyOnceWith('a', 5, 'value');
+});
+
+it.each([
+  ['ioredis', 'psetex'],
+  ['node-redis', 'pSetEx'],
+])('writes through a Proxy around %s that makes up any command', async (_, setter) => {
+  const client = { [setter]: vi.fn() };
+  const get = (_, name) => name !== 'then' && ((...args) => client[name](...args));
+  await redisStore(new Proxy(client, { get })).set('a', 'value', 5);
+  expect(client[setter]).toHaveBeenCalledExactlyOnceWith('a', 5, 'value');
+});
+
+it.each([
   ['nothing', () => undefined],
   ['null', () => null],
   ['a URL', () => URL_WITH_PASSWORD],
@@ -35,6 +55,7 @@ it.each([
   ['options', () => ({ url: URL_WITH_PASSWORD })],
   ['a client in an object', () => ({ client: ioredis() })],
   ['the class', () => Redis],
+  ['a client that cannot write', () => ({ connect() {}, get() {}, del() {}, set() {} })],
   ['a Map', () => new Map()],
   ['a store', () => redisStore(ioredis())],
   ['a pipeline', () => ioredis().pipeline()],
@@ -44,6 +65,12 @@ it.each([
 ])('refuses %s with the cure, and shows no password', (_, create) => {
   expect(() => redisStore(create())).toThrow(TypeError);
   expect(() => redisStore(create())).toThrow(/^(?!.*hunter2).*new Redis\(url\).*createClient/);
+});
+
+it('recommends node-redis with the settings of the manual', () => {
+  const settings = inlineCode('docs/wallets.md').filter((code) => code.includes('Queue'));
+  expect(settings).toHaveLength(2);
+  for (const setting of settings) expect(() => redisStore(undefined)).toThrow(setting);
 });
 
 it('says to await a promise', () => {
