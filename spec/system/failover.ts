@@ -1,16 +1,18 @@
 // One address before a Redis, as a managed service has, and the faults that leave a connection open.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 import { freePort, redisCli, startRedis } from './helpers';
 
 export async function startAddress(firstPort, ...settings) {
-  let [target, isSilent] = [firstPort, false];
+  let [target, isSilent, opened] = [firstPort, false, 0];
   const links = new Set();
   const server = createServer((client) => {
     const redis = connect(Number(target), '127.0.0.1');
     const link = { client, isCut: isSilent };
     links.add(link);
+    opened++;
+    client.on('data', () => link.isDropped && client.resetAndDestroy());
     for (const [from, to] of [
       [client, redis],
       [redis, client],
@@ -28,6 +30,7 @@ export async function startAddress(firstPort, ...settings) {
   return {
     port: server.address().port,
     connections: () => links.size,
+    opened: () => opened,
 
     /** New connections reach a new primary. The old one keeps its own, as a replica. */
     async failOver() {
@@ -35,6 +38,26 @@ export async function startAddress(firstPort, ...settings) {
       await startRedis(next, ...settings);
       target = next;
       redisCli(old, 'replicaof', '127.0.0.1', next);
+    },
+
+    /** The same, but the new primary has all the data, as after a planned failover. */
+    async switchOver() {
+      const [old, next] = [target, await freePort()];
+      await startRedis(next, '--replicaof', '127.0.0.1', old);
+      const hasCopy = () => expect(redisCli(next, 'info')).toContain('master_link_status:up');
+      await vi.waitFor(hasCopy, 20_000);
+      redisCli(next, 'replicaof', 'no', 'one');
+      target = next;
+      redisCli(old, 'replicaof', '127.0.0.1', next);
+    },
+
+    reset() {
+      for (const { client } of links) client.resetAndDestroy();
+    },
+
+    /** As a NAT does to idle connections: each is reset at its next use. */
+    drop() {
+      for (const link of links) Object.assign(link, { isCut: true, isDropped: true });
     },
 
     /** Nothing more passes on the open connections. With `isLasting`, nor on those made meanwhile. */

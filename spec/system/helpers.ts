@@ -72,6 +72,10 @@ export async function connectStore(port) {
 
 export const redisCli = (port, ...args) => run('.', 'redis-cli', '-p', port, ...args).trim();
 
+/** A number that INFO gives after `name` and a colon. */
+export const figureOf = (port, name) =>
+  Number(new RegExp(`${name}:\\D*(\\d+)`).exec(redisCli(port, 'info', 'all'))[1]);
+
 /** Has Redis answer every command on keys with an error, or stop doing so. */
 export const refuseCommands = (port, isRefusing = true) =>
   redisCli(port, 'acl', 'setuser', 'default', isRefusing ? 'resetkeys' : 'allkeys');

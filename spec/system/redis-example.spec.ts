@@ -5,7 +5,7 @@ import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { sleep } from '../helpers/strategy';
 import { ENV } from '../helpers/tokens';
 import { FAULTS, RECONNECTED, startAddress } from './failover';
-import { redisCli, startRedis } from './helpers';
+import { figureOf, redisCli, startRedis } from './helpers';
 import { createScratch } from './projects';
 import { createProject, startWorld } from './redis-world';
 
@@ -26,9 +26,6 @@ const expectHeapNear = ({ ask }, megabytes) =>
     timeout: 20_000,
     interval: 500,
   });
-
-const figureOf = (port, name) =>
-  Number(new RegExp(`${name}:(\\d+)`).exec(redisCli(port, 'info'))[1]);
 
 /**
  * The way to Redis. It loses the first write of a lookup, with its connection, and lets nothing
@@ -175,6 +172,7 @@ describe.each([5, 6])('on ioredis %i, a process', (major) => {
       address.restore();
       await soon(a, 'forget', 'ok');
       await expectHeapNear(a, before);
+      expect(a.printed()).not.toContain('Unhandled error event');
     },
   );
 

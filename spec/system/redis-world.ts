@@ -31,6 +31,17 @@ const DRIVER = `
     async flood(sub) {
       for (let i = 0; i < 12; i++) await Promise.all(Array(3000).fill(sub).map(work.load));
     },
+    /** Each user's wallet is named for them. Any other is thrown. */
+    async crowd({ subs, duration }) {
+      const end = Date.now() + duration;
+      await Promise.all(subs.map(async (sub) => {
+        while (Date.now() < end) {
+          const [{ address }] = (await work.load(sub)).wallets;
+          if (address !== sub) throw { status: sub + ' got the wallet of ' + address };
+          await new Promise((resolve) => setTimeout(resolve, 1));
+        }
+      }));
+    },
     async forgetMany(count) {
       for (let i = 0; i < count; i++) await users.forget(crypto.randomUUID());
     },
@@ -39,7 +50,7 @@ const DRIVER = `
     if (name === 'heap') return gc(), process.send(process.memoryUsage().heapUsed / 1e6);
     if (name === 'close') return client.disconnect(), process.disconnect();
     const outcome = await work[name](argument).then(() => 'ok', (error) => error.status);
-    process.send({ outcome, heard: heard.splice(0).join() });
+    process.send({ outcome, heard: [...new Set(heard.splice(0))].join() });
   });`;
 
 /** A project with that client. Each function that `code` exports makes one kind of client of a URL. */

@@ -1,0 +1,110 @@
+import { Agent, get } from 'node:http';
+import { beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { sleep } from '../helpers/strategy';
+import { createScratch } from './projects';
+import { createReadmeProject, signOutOf, startReadmeFleet } from './readme-fleet';
+
+const scratch = createScratch();
+let folder, fleet;
+beforeAll(() => void (folder = createReadmeProject(scratch)));
+beforeEach(async () => void (fleet = await startReadmeFleet(folder)));
+
+const tally = (outcomes) =>
+  outcomes.reduce((counts, outcome) => ({ ...counts, [outcome]: (counts[outcome] ?? 0) + 1 }), {});
+
+/** Users who have been served by B. */
+async function visitors(count) {
+  const users = Array.from({ length: count }, () => fleet.signIn());
+  for (const user of users) expect(await fleet.b.ask(user)).toBe('own');
+  return users;
+}
+
+describe('users who signed out at A, and whose answers B still holds,', () => {
+  async function signOut(user) {
+    fleet.issuer.revokeSession(user.sid);
+    return fleet.a.post(signOutOf(user));
+  }
+
+  async function leavers(count) {
+    const users = await visitors(count);
+    for (const user of users) expect(await signOut(user)).toBe(204);
+    return users;
+  }
+
+  /** Runs `work` while 20 others keep asking both processes, and must each get their own wallet. */
+  async function underLoad(work) {
+    const [stayers, outcomes] = [await visitors(20), []];
+    let isOver = false;
+    const traffic = stayers.map(async (user, i) => {
+      while (!isOver) outcomes.push(await fleet[i % 2 ? 'a' : 'b'].ask(user));
+    });
+    await work().finally(() => (isOver = true));
+    await Promise.all(traffic);
+    expect(tally(outcomes)).toEqual({ own: outcomes.length });
+    console.info(`${outcomes.length} other requests each got their own wallet.`);
+  }
+
+  it('stay out through 20 resets under load', async () => {
+    const [users, outcomes] = [await leavers(100), []];
+    await underLoad(async () => {
+      while (users.length > 0) {
+        await sleep(200);
+        // What is sent from now on is lost with the connection.
+        fleet.address.silence();
+        const asked = Promise.all(users.splice(0, 5).map((user) => fleet.b.ask(user)));
+        await sleep(20).then(fleet.address.reset);
+        outcomes.push(...(await asked));
+      }
+    });
+    expect(tally(outcomes)).toEqual({ 401: 100 });
+  });
+
+  it('stay out when a NAT has dropped the idle connections, on which a webhook works too', async () => {
+    const outcomes = [];
+    for (const user of await visitors(15)) {
+      fleet.address.drop();
+      outcomes.push(await signOut(user), await fleet.b.ask(user));
+    }
+    expect(tally(outcomes)).toEqual({ 204: 15, 401: 15 });
+  });
+
+  it('stay out when the event loop is blocked for 600 ms', async () => {
+    const outcomes = [];
+    for (const user of await leavers(15)) outcomes.push(await fleet.b.ask(user, '/busy/600'));
+    expect(tally(outcomes)).toEqual({ 401: 15 });
+  });
+
+  it('stay out when 100 requests at once each compute for a while', async () => {
+    const asked = (await leavers(100)).map((user) => fleet.b.ask(user, '/busy/30'));
+    expect(tally(await Promise.all(asked))).toEqual({ 401: 100 });
+  });
+
+  it('stay out through a failover under load, as do those who sign out after it', async () => {
+    const [before, after, outcomes] = [await leavers(60), await visitors(20), []];
+    await underLoad(async () => {
+      const failover = fleet.address.switchOver();
+      for (const user of before) outcomes.push(await sleep(20).then(() => fleet.b.ask(user)));
+      await failover;
+      for (const user of after) outcomes.push(await signOut(user), await fleet.b.ask(user));
+    });
+    expect(tally(outcomes)).toEqual({ 204: 20, 401: 80 });
+  });
+});
+
+it('the app exits on SIGTERM, though a proxy keeps its connection busy', async () => {
+  const agent = new Agent({ keepAlive: true });
+  onTestFinished(() => agent.destroy());
+  const headers = { authorization: `Bearer ${fleet.signIn().token}` };
+  // Each request waits for Redis, and the next follows it at once.
+  fleet.address.silence(true);
+  let answered = 0;
+  const send = () =>
+    get(`${fleet.a.url}/me`, { agent, headers }, (res) => {
+      res.resume().on('end', () => ++answered < 100 && send());
+    }).on('error', () => {});
+  send();
+  await vi.waitFor(() => expect(answered).toBeGreaterThan(0), 20_000);
+  await sleep(100);
+  fleet.a.child.kill('SIGTERM');
+  await vi.waitFor(() => expect(fleet.a.child.exitCode).toBe(0), 20_000);
+});

@@ -1,0 +1,146 @@
+// The second tries and the example's client cost nothing elsewhere, on a real Redis.
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
+import { redisStore } from 'passport-dynamic';
+import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
+import { connectRedis } from '../../docs/examples/redis';
+import { codeOf, errorOf, sleep } from '../helpers/strategy';
+import { tls } from '../helpers/tls';
+import { fakeApi, heardBy, issued, withApi } from '../helpers/users';
+import { RECONNECTED, startAddress } from './failover';
+import { figureOf, freePort, redisCli, startRedis, temporaryFolder } from './helpers';
+import { write } from './projects';
+
+const REFUSED = 'user_refused';
+const of = (sub) => issued(100, 'a', { sub });
+
+let port, api;
+beforeEach(async () => {
+  vi.spyOn(console, 'error').mockImplementation(() => {});
+  [port, api] = [await freePort(), fakeApi()];
+});
+
+async function startInstance(at = port, scheme = 'redis') {
+  const redis = connectRedis(`${scheme}://127.0.0.1:${at}`);
+  onTestFinished(() => redis.disconnect());
+  if (scheme === 'rediss') redis.options.tls = { ca: tls.cert };
+  await vi.waitFor(() => expect(redis.status).toBe('ready'), RECONNECTED);
+  return { redis, ...withApi({ store: redisStore(redis) }, api) };
+}
+
+/** A way to Redis. `pass` is given what a client sends, and both ends of its connection. */
+async function startLink(pass) {
+  const server = createServer((client) => {
+    const redis = connect(Number(port), '127.0.0.1').on('error', () => {});
+    redis.pipe(client).on('error', () => {});
+    client.on('close', () => redis.end()).on('data', (bytes) => pass(bytes, client, redis));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  return server.address().port;
+}
+
+it('an overload ends when its cause does, and no read is sent twice', async () => {
+  await startRedis(port);
+  // Redis takes one and a half times the usual load, so it could not keep up with each read twice.
+  const waiting = [];
+  const link = await startLink((bytes, _, redis) => {
+    for (const command of String(bytes).split(/(?=\*\d+\r\n)/)) {
+      waiting.push(() => redis.write(command));
+    }
+  });
+  let [perTick, usual, loads] = [Infinity, () => {}, 0];
+  const ticks = setInterval(() => (usual(), waiting.splice(0, perTick).map((go) => go())), 20);
+  onTestFinished(() => clearInterval(ticks));
+
+  const [a, b] = [await startInstance(), await startInstance(link)];
+  const leavers = Array.from({ length: 20 }, (_, i) => `leaver-${i}`);
+  await Promise.all(leavers.map((sub) => b.load(of(sub))));
+  await b.load();
+  api.revoke('session-1');
+  await Promise.all(leavers.map(a.users.forget));
+
+  const reads = () => figureOf(port, 'cmdstat_get');
+  const before = reads();
+  await b.load();
+  const perLoad = reads() - before;
+  const load = () => (loads++, b.load());
+  [perTick, usual] = [3 * perLoad, () => [load(), load()]];
+  await Promise.all(Array.from({ length: 200 }, load));
+  expect(heardBy(b)).toContain('store.get failed with "no answer in 500 ms".');
+
+  await vi.waitFor(() => expect(waiting).toHaveLength(0), 30_000);
+  b.onError.mockClear();
+  await sleep(1000);
+  usual = () => {};
+  await b.redis.ping();
+  expect([reads() - before, heardBy(b)]).toEqual([(loads + 1) * perLoad, []]);
+  for (const sub of leavers) expect(await b.load(of(sub))).toBe(REFUSED);
+});
+
+it('a marker whose reply is lost does not land twice, and so undoes no later forget', async () => {
+  await startRedis(port);
+  const [b, c] = [await startInstance(), await startInstance()];
+  const markers = [];
+  const link = await startLink(async (bytes, client, redis) => {
+    const [marker] = /{[^}]*:forget:[^}]*}/.exec(bytes) ?? [];
+    if (!marker || markers.push(marker) > 1) return redis.write(bytes);
+    redis.unpipe(client).resume().write(bytes);
+    await once(redis, 'data');
+    // C's answer bears this marker, and would count again if it came back.
+    await c.load();
+    api.revoke('session-1');
+    await b.users.forget('user-1');
+    client.resetAndDestroy();
+  });
+  const a = await startInstance(link);
+  await a.users.forget('user-1');
+  expect([markers.length, new Set(markers).size]).toEqual([2, 2]);
+  for (const { load } of [c, b, a]) expect(await load()).toBe(REFUSED);
+});
+
+it('on an address that stays on a replica, forget says why it fails, and the connection stays', async () => {
+  await startRedis(port);
+  const address = await startAddress(port);
+  const { users, redis, ...a } = await startInstance(address.port);
+  await a.load();
+  redisCli(port, 'replicaof', '127.0.0.1', await freePort());
+  expect((await errorOf(users.forget('other'))).message).toContain('READONLY');
+  expect(heardBy(a).join()).toContain('READONLY');
+
+  await vi.waitFor(() => redis.ping(), RECONNECTED);
+  a.onError.mockClear();
+  for (let i = 0; i < 20; i++) expect(await sleep(100).then(() => a.load())).toBe('old');
+  // One at the start, and one after each of the two writes and the delete.
+  expect([address.opened(), heardBy(a)]).toEqual([4, []]);
+});
+
+it('forget works again in time, though the first attempt to reconnect gets no answer', async () => {
+  // With TLS, an attempt lasts until the handshake, which a link on loopback can keep back.
+  const [files, secure] = [temporaryFolder(), await freePort()];
+  const settings = ['cert', 'key'].flatMap((name) => {
+    write(files, name, tls[name]);
+    return [`--tls-${name}-file`, join(files, name)];
+  });
+  await startRedis(port, '--tls-port', secure, '--tls-auth-clients', 'no', ...settings);
+  const address = await startAddress(secure);
+  const { users } = await startInstance(address.port, 'rediss');
+  const opened = address.opened();
+
+  address.silence(true);
+  await vi.waitFor(async () => {
+    if (address.opened() > opened) address.restore();
+    expect(await codeOf(users.forget('user-1'))).toBe('ok');
+  }, RECONNECTED);
+  expect(address.opened()).toBe(opened + 2);
+});
+
+it("the app's own command is rejected when a reset loses it", async () => {
+  await startRedis(port);
+  const address = await startAddress(port);
+  const { redis } = await startInstance(address.port);
+  address.drop();
+  await expect(redis.incr('visits')).rejects.toThrow('connection');
+  expect(await redis.incr('visits')).toBe(1);
+});
