@@ -25,12 +25,16 @@ async function startRedis() {
 }
 
 const { server, port } = await startRedis();
-const redis = connectRedis(`redis://127.0.0.1:${port}`).on('error', () => {});
+const redis = connectRedis(`redis://127.0.0.1:${port}`);
+// The outages are meant.
+redis.removeAllListeners('error').on('error', () => {});
 const issuer = createTestIssuer();
 const users = new DynamicUsers({ ...issuer.apiOptions, store: redisStore(redis) });
 const ids = Array.from({ length: USERS }, () => randomUUID());
+// The API then lists each session, as it would at Dynamic.
+for (const id of ids) issuer.accessToken({ sub: id, sid: id });
 const keyOf = (kind, id) => `passport-dynamic:${issuer.environmentId}:${kind}:${id}`;
-const load = (sub) => users.load({ sub, environment_id: issuer.environmentId });
+const load = (sub) => users.load({ sub, sid: sub, environment_id: issuer.environmentId });
 const get = (id) => redis.get(keyOf('user', id));
 const median = (times) => times.toSorted((a, b) => a - b)[times.length >> 1];
 

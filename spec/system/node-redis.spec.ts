@@ -16,9 +16,12 @@ const APP = `
   export const plain = (url) => connect({ url, ${SETTINGS.join()} });
   export const defaults = (url) => connect({ url });`;
 
-const subs = Array.from({ length: 50 }, (_, i) => `user-${i}`);
+const subs = Array.from({ length: 125 }, (_, i) => `user-${i}`);
 
-describe.each([4, 5, 6])('on node-redis %i, a process', (major) => {
+/** A version that is known to shift its replies. */
+const SHIFTING = '5.12.5';
+
+describe.each([4, SHIFTING, 6])('on node-redis %s, a process', (major) => {
   let folder;
   beforeAll(() => void (folder = createProject(scratch, 'redis', major, APP)));
 
@@ -31,22 +34,31 @@ describe.each([4, 5, 6])('on node-redis %i, a process', (major) => {
     return { ...world, ...app, address };
   }
 
-  async function throughResets(kind) {
-    const { address, ask } = await start(kind);
-    const result = ask('crowd', { subs, duration: 6000 });
-    for (let i = 0; i < 20; i++) await sleep(250).then(address.reset);
+  /** Gives what `onError` heard while many users were served, and the connection was reset. */
+  async function throughReset({ address, ask }) {
+    const result = ask('crowd', { subs, duration: 500 });
+    await sleep(150).then(address.drop);
     const { outcome, heard } = await result;
-    expect([outcome, heard]).toEqual(['ok', expect.stringContaining('store.get failed')]);
+    expect(outcome).toBe('ok');
     return heard;
   }
 
-  it("gives nobody another's wallets through resets, even with the client's defaults", async () => {
-    const heard = await throughResets('defaults');
-    console.info(`Replies shifted on node-redis ${major}: ${heard.includes('another key')}`);
-  });
+  if (major === SHIFTING) {
+    it("gives nobody another's wallets when the client's defaults shift its replies", async () => {
+      const setup = await start('defaults');
+      // It must meet the reset with a command that it is about to write.
+      let heard = '';
+      for (let i = 0; i < 100 && !heard.includes('another key'); i++) {
+        heard = await throughReset(setup);
+      }
+      expect(heard).toContain('another key');
+    });
+  }
 
   it("gets no other key's value through resets, with the manual's settings", async () => {
-    expect(await throughResets('plain')).not.toContain('another key');
+    const [setup, heard] = [await start('plain'), []];
+    for (let i = 0; i < 10; i++) heard.push(await throughReset(setup));
+    expect(heard.join()).toMatch(/^(?!.*another key).*store\.get failed/);
   });
 
   it.each([

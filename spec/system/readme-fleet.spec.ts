@@ -75,7 +75,13 @@ describe('users who signed out at A, and whose answers B still holds,', () => {
   });
 
   it('stay out when 100 requests at once each compute for a while', async () => {
-    const asked = (await leavers(100)).map((user) => fleet.b.ask(user, '/busy/30'));
+    const [users, [other]] = [await leavers(100), await visitors(1)];
+    // They wait on open connections, so that B takes them all in one turn.
+    await Promise.all(users.map(() => fleet.b.ask(other)));
+    fleet.b.child.kill('SIGSTOP');
+    const asked = users.map((user) => fleet.b.ask(user, '/busy/10'));
+    await sleep(300);
+    fleet.b.child.kill('SIGCONT');
     expect(tally(await Promise.all(asked))).toEqual({ 401: 100 });
   });
 
@@ -92,7 +98,7 @@ describe('users who signed out at A, and whose answers B still holds,', () => {
 });
 
 it('the app exits on SIGTERM, though a proxy keeps its connection busy', async () => {
-  const agent = new Agent({ keepAlive: true });
+  const agent = new Agent({ keepAlive: true, maxSockets: 1 });
   onTestFinished(() => agent.destroy());
   const headers = { authorization: `Bearer ${fleet.signIn().token}` };
   // Each request waits for Redis, and the next follows it at once.

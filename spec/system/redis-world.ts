@@ -31,16 +31,23 @@ const DRIVER = `
     async flood(sub) {
       for (let i = 0; i < 12; i++) await Promise.all(Array(3000).fill(sub).map(work.load));
     },
-    /** Each user's wallet is named for them. Any other is thrown. */
+    /** Starts loads in each turn of the event loop, some in bursts. Each wallet is named for its user. */
     async crowd({ subs, duration }) {
-      const end = Date.now() + duration;
-      await Promise.all(subs.map(async (sub) => {
-        while (Date.now() < end) {
-          const [{ address }] = (await work.load(sub)).wallets;
-          if (address !== sub) throw { status: sub + ' got the wallet of ' + address };
-          await new Promise((resolve) => setTimeout(resolve, 1));
+      const [end, open] = [Date.now() + duration, new Set()];
+      let wrong = 0;
+      for (let turn = 0; Date.now() < end; turn++) {
+        await new Promise(setImmediate);
+        // As a server does other work. A reset so has time to arrive before the next write.
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+        if (open.size >= 1000) continue;
+        for (const sub of turn % 2 ? subs : [subs[turn % subs.length]]) {
+          const load = work.load(sub).then(({ wallets }) => wallets[0].address === sub || wrong++);
+          open.add(load);
+          load.then(() => open.delete(load));
         }
-      }));
+      }
+      await Promise.all(open);
+      if (wrong) throw { status: wrong + " got another's wallet" };
     },
     async forgetMany(count) {
       for (let i = 0; i < count; i++) await users.forget(crypto.randomUUID());
