@@ -1,16 +1,18 @@
 import { type DynamicUser, requiredFields, withOptionalFields } from '../identity/user';
 import { type DynamicWallet, walletsOf } from '../identity/wallet';
-import { badOption, mustBe } from '../options/read';
-import { isFields, isString, show } from '../support/values';
+import { badOption } from '../options/read';
+import { isFields, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
 import type { DynamicWebhookEvent } from '../webhook';
 import { Keeper } from './cache/keeper';
+import { Revocations } from './cache/revocations';
 import { Chooser } from './chooser';
-import { idsChangedBy } from './events';
+import { readEvent } from './events';
 import { type DynamicUsersOptions, readUsersConfig } from './options';
 import { Pacer } from './pacing/pacer';
 import { parseProfile, type Profile } from './profile';
 import { tokenOf } from './seen';
+import { checkUserId } from './user-id';
 
 /** A user whose credentials have been looked up. */
 export interface DynamicLoadedUser extends DynamicUser {
@@ -30,6 +32,7 @@ export class DynamicUsers {
   // These are #private so that nothing which prints the instance can reach the API token.
   readonly #environmentId: string;
   readonly #keeper: Keeper;
+  readonly #revocations: Revocations;
   readonly #chooser: Chooser;
 
   /** @throws TypeError for a bad or unknown option. */
@@ -37,7 +40,8 @@ export class DynamicUsers {
     const config = readUsersConfig(options);
     this.#environmentId = config.environmentId;
     this.#keeper = new Keeper(config);
-    this.#chooser = new Chooser(config, this.#keeper, new Pacer(config));
+    this.#revocations = new Revocations(config);
+    this.#chooser = new Chooser(config, this.#keeper, this.#revocations, new Pacer(config));
   }
 
   /**
@@ -65,19 +69,21 @@ export class DynamicUsers {
   };
 
   /**
-   * Forgets the users whom a webhook's event changes, if any. Rejects if the store fails: let the
-   * route fail too, so that Dynamic sends the event again.
+   * Has `load` refuse the session that a webhook's event revokes, and forgets the users whom it
+   * changes. Rejects if the store fails: let the route fail too, so that Dynamic sends it again.
    *
    * @example
    * await users.handleEvent(verifyWebhook({ body, headers, secret }));
    */
   readonly handleEvent = async (event: DynamicWebhookEvent): Promise<void> => {
-    // No retry would mend an id that no user can have.
-    const ids = idsChangedBy(event).filter(isUserId);
-    const forgets = ids.map((id) => this.forget(id));
+    const { userIds, sessionIds } = readEvent(event);
+    const work = [
+      ...sessionIds.map((id) => this.#revocations.add(id)),
+      ...userIds.map((id) => this.forget(id)),
+    ];
     // Each ends first, since a serverless host may freeze the process once the route has failed.
-    await Promise.allSettled(forgets);
-    await Promise.all(forgets);
+    await Promise.allSettled(work);
+    await Promise.all(work);
   };
 }
 
@@ -94,13 +100,6 @@ function checkClaims(claims: unknown, environmentId: string): void {
         `${show(environmentId)}. Make one DynamicUsers for each environment`,
     );
   }
-}
-
-/** The id becomes one segment of a URL that is requested with the API token. */
-const isUserId = (id: unknown): id is string => isString(id) && /^(?!\.+$)[\w.:@|+=~-]+$/.test(id);
-
-function checkUserId(id: unknown, name: string): void {
-  if (!isUserId(id)) throw mustBe(name, "a user's id at Dynamic", id);
 }
 
 function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {

@@ -31,9 +31,11 @@ export interface DynamicUsersOptions {
   fetch?: DynamicFetch | undefined;
   /** Told of each failed lookup, and each failure of the store. */
   onError?: ((error: DynamicApiError) => unknown) | undefined;
-  /** Shares lookups between processes. Each also remembers what it has seen. */
+  /** Shares lookups and sign-outs between processes. Each also remembers what it has seen. */
   store?: DynamicStore | undefined;
 }
+
+export type Report = (error: DynamicApiError) => void;
 
 export interface UsersConfig extends HttpSettings {
   readonly environmentId: string;
@@ -42,7 +44,7 @@ export interface UsersConfig extends HttpSettings {
   readonly cacheMaxAge: number;
   readonly maxStale: number;
   /** Tells the debug log and `onError`. */
-  readonly report: (error: DynamicApiError) => void;
+  readonly report: Report;
   readonly store?: DynamicStore;
 }
 

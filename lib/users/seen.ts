@@ -23,11 +23,11 @@ export interface Token {
 const MAX_HASHES = 32;
 
 export function tokenOf(claims: DynamicClaims): Token {
-  const { iat, verifiedCredentialsHashes: hashes } = claims;
+  const { iat, sid, originalSid, verifiedCredentialsHashes: hashes } = claims;
   return {
     userId: claims.sub,
     // A refresh may give a session a new sid, and then the token names the first one too.
-    sessions: [claims.sid, claims.originalSid].filter(isString),
+    sessions: [sid, originalSid === sid ? undefined : originalSid].filter(isString),
     seen: {
       newest: isTime(iat) ? iat : 0,
       hashes: isFields(hashes) ? [JSON.stringify(Object.entries(hashes).sort())] : [],

@@ -4,6 +4,7 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { decodeJwt } from 'jose';
 import { DynamicUsers, redisStore } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { connectRedis } from '../../docs/examples/redis.ts';
@@ -31,10 +32,9 @@ redis.removeAllListeners('error').on('error', () => {});
 const issuer = createTestIssuer();
 const users = new DynamicUsers({ ...issuer.apiOptions, store: redisStore(redis) });
 const ids = Array.from({ length: USERS }, () => randomUUID());
-// The API then lists each session, as it would at Dynamic.
-for (const id of ids) issuer.accessToken({ sub: id, sid: id });
+const { sid } = decodeJwt(issuer.accessToken());
 const keyOf = (kind, id) => `passport-dynamic:${issuer.environmentId}:${kind}:${id}`;
-const load = (sub) => users.load({ sub, sid: sub, environment_id: issuer.environmentId });
+const load = (sub) => users.load({ sub, sid, environment_id: issuer.environmentId });
 const get = (id) => redis.get(keyOf('user', id));
 const median = (times) => times.toSorted((a, b) => a - b)[times.length >> 1];
 
@@ -66,8 +66,11 @@ for (const width of [1, 32]) {
   console.log(`${width} at once: ${times}, ratio ${(ours / bare).toFixed(2)}`);
 }
 
-const bytesOf = (kind) => redis.memory('USAGE', keyOf(kind, ids[1]));
-console.log(`An answer takes ${await bytesOf('user')} bytes, a marker ${await bytesOf('forget')}.`);
+await users.handleEvent({ eventName: 'admin.user.session.revoked', data: { id: ids[1] } });
+const [answer, marker, revocation] = await Promise.all(
+  ['user', 'forget', 'revoked'].map((kind) => redis.memory('USAGE', keyOf(kind, ids[1]))),
+);
+console.log(`An answer takes ${answer} bytes, a marker ${marker}, a revocation ${revocation}.`);
 
 /** Milliseconds of loads that begin 100 ms apart, and so meet each phase of reconnecting. */
 async function timeLoads(idOf) {

@@ -80,3 +80,22 @@ it.each([
 ])('does not grow during two days of %s', async (_, options, userId) => {
   expect(Math.abs(await growthDuring(options, userId))).toBeLessThan(1);
 });
+
+it('does not grow in a flood of revocations', async () => {
+  const script = `
+    const { randomUUID } = require('node:crypto');
+    const { DynamicUsers } = require('passport-dynamic');
+    const users = new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a' });
+    const heap = () => (gc(), process.memoryUsage()).heapUsed / 1e6;
+    const event = () => '{"eventName":"user.session.revoked","data":{"id":"' + randomUUID() + '"}}';
+    async function flood() {
+      for (let i = 0; i < 150_000; i++) await users.handleEvent(JSON.parse(event()));
+      return heap();
+    }
+    (async () => console.log(JSON.stringify([heap(), await flood(), await flood(), typeof users])))();`;
+  const { output } = await start(process.execPath, ['--expose-gc', '-e', script]).ended;
+  const [empty, full, later] = JSON.parse(output);
+  expect(full - empty).toBeGreaterThan(2);
+  expect(full - empty).toBeLessThan(12);
+  expect(Math.abs(later - full)).toBeLessThan(1);
+});

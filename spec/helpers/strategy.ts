@@ -95,3 +95,10 @@ export function holdReplies(endpoint) {
     await nextTurn();
   };
 }
+
+/** Lets what is ready run, moves the fake timers on by `delay`, and gives the promise's outcome. */
+export async function after(delay, promise = undefined) {
+  await nextTurn();
+  await vi.advanceTimersByTimeAsync(delay);
+  return promise;
+}

@@ -8,6 +8,7 @@ export const API_TOKEN = `dyn_${'Secret0'.repeat(8)}`;
 
 export const KEY = `passport-dynamic:${ENV}:user:user-1`;
 export const MARKER_KEY = `passport-dynamic:${ENV}:forget:user-1`;
+export const REVOKED_KEY = `passport-dynamic:${ENV}:revoked:session-1`;
 
 export const wallet = (address) => ({
   id: `id-${address}`,

@@ -44,8 +44,10 @@ export class World {
     forgottenAt: [0, 0, 0],
     /** The same for the last forget that resolved, in any process. */
     confirmedAt: 0,
+    /** `{ sid, process, isConfirmed }` for each event that ended a session. No reply lists those. */
+    events: [],
     devices: [0, 1].map((device) => ({
-      claims: issued(0, '0', { sub: `${user}`, sid: `${device}` }),
+      claims: issued(0, '0', { sub: `${user}`, sid: `${user}-${device}` }),
       links: 0,
     })),
   }));
@@ -60,13 +62,16 @@ export class World {
     const verifiedCredentials = [wallet(`${this.replies.push(reply) - 1}`)];
     if (this.slow) await new Promise((resolve) => this.held.push(resolve));
     reply.took = Date.now() - reply.at;
-    const sessions = ['0', '1'].map((id) => ({ id, revokedAt: revoked.includes(id) || null }));
+    const sessions = [`${user}-0`, `${user}-1`].map((id) => ({
+      id,
+      revokedAt: revoked.includes(id) || null,
+    }));
     return Response.json({ user: apiUser(`${user}`, { verifiedCredentials, sessions }) }, reply);
   };
 
   issue({ user, device }) {
     const { links, devices } = this.users[user];
-    const ids = { sub: `${user}`, sid: `${device}` };
+    const ids = { sub: `${user}`, sid: `${user}-${device}` };
     devices[device] = { claims: issued(Math.floor(Date.now() / 1000), `${links}`, ids), links };
   }
 
@@ -78,6 +83,10 @@ export class World {
     const hasTrouble = troubles.length > 0;
     const { user, claims, links, at, forgottenAt, outcome } = request;
     const mine = this.replies.filter((reply) => reply.user === user);
+    if (request.wasEnded) {
+      expect(outcome, 'a session that an event had ended').toBe('user_refused');
+      return 'ended';
+    }
     if (outcome === 'user_unavailable') {
       expect(hasTrouble, 'a 503 from a healthy API').toBe(true);
       return outcome;
@@ -85,7 +94,8 @@ export class World {
     if (outcome === 'user_refused') {
       const refuses = (reply) =>
         reply.status === 404 ? at - reply.at < 10_000 : reply.revoked.includes(claims.sid);
-      expect(mine.some(refuses), 'a refusal with no cause').toBe(true);
+      const hasEvent = this.users[user].events.some(({ sid }) => sid === claims.sid);
+      expect(hasEvent || mine.some(refuses), 'a refusal with no cause').toBe(true);
       return outcome;
     }
 

@@ -28,6 +28,9 @@ const storeFaults = [
   }),
   weighted(3, { land: fc.nat(3) }),
 ];
+const events = weighted(1, {
+  event: fc.record({ ...who, process: fc.nat(2), byAdmin: fc.boolean() }),
+});
 
 /** One user's lookups and forgets, among writes that all miss the store's deadline. */
 const lateWrites = [
@@ -62,7 +65,13 @@ async function play(steps, { processes, kinds, settings = USUAL }) {
 
   async function load({ user, device, process }) {
     const { devices, forgottenAt, confirmedAt } = world.users[user];
-    const request = { user, process, ...devices[device], at: Date.now() };
+    // An event binds its own process always, and the others once it resolves, if they can read.
+    const wasEnded = world.users[user].events.some(
+      (event) =>
+        event.sid === devices[device].claims.sid &&
+        (event.process === process || (event.isConfirmed && faulty.modes.get === 'works')),
+    );
+    const request = { user, process, ...devices[device], wasEnded, at: Date.now() };
     // A forget binds its own process always, and the other if the store has not let them down.
     const [own, any] = [forgottenAt[process], Math.max(...forgottenAt)];
     // A write that is late, or has still to land, undoes no forget that resolved.
@@ -88,6 +97,20 @@ async function play(steps, { processes, kinds, settings = USUAL }) {
     all[process].forget(`${user}`).then(confirm, () => {});
   }
 
+  function endSession({ user, device, process, byAdmin }) {
+    const known = world.users[user];
+    const event = { sid: `${user}-${device}`, process, isConfirmed: false };
+    known.events.push(event);
+    if (!byAdmin) known.forgottenAt[process] = world.replies.length;
+    const sent = byAdmin
+      ? { eventName: 'admin.user.session.revoked' }
+      : { eventName: 'user.session.revoked', userId: `${user}` };
+    all[process].handleEvent({ ...sent, data: { id: event.sid } }).then(
+      () => (event.isConfirmed = true),
+      () => {},
+    );
+  }
+
   for (const step of steps) {
     const at = (place) => ({ ...place, process: place.process % all.length });
     const before = world.replies.length;
@@ -95,7 +118,9 @@ async function play(steps, { processes, kinds, settings = USUAL }) {
     if (step.freeze) vi.setSystemTime(Date.now() + step.freeze);
     if (step.link) world.users[step.link.user].links++;
     if (step.link ?? step.refresh) world.issue(step.link ?? step.refresh);
-    if (step.revoke) world.users[step.revoke.user].revoked.push(`${step.revoke.device}`);
+    const { user, device } = step.revoke ?? {};
+    if (step.revoke) world.users[user].revoked.push(`${user}-${device}`);
+    if (step.event) endSession(at(step.event));
     Object.assign(world, step.api);
     if (step.mode) faulty.modes[step.mode[0]] = step.mode[1];
     if (step.forget) forget(at(step.forget));
@@ -141,6 +166,13 @@ it.each([
   ['two processes and a store', { processes: 2, kinds: usual }, ALL],
   ['one process and a store with faults', { processes: 1, kinds: faults }, ALL],
   ['two processes and a store with faults', { processes: 2, kinds: faults }, ALL],
+  ['one process and events', { processes: 0, kinds: [...usual, events] }, ['ended', ...ALL]],
+  ['two processes and events', { processes: 2, kinds: [...usual, events] }, ['ended', ...ALL]],
+  [
+    'two processes, events and a store with faults',
+    { processes: 2, kinds: [...faults, events] },
+    ['ended', ...ALL],
+  ],
   [
     'three processes and late writes',
     { processes: 3, kinds: lateWrites },

@@ -2,7 +2,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import express from 'express';
 import passport from 'passport';
-import { DynamicStrategy, DynamicUsers } from 'passport-dynamic';
+import { DynamicStrategy, DynamicUsers, verifyWebhook } from 'passport-dynamic';
+import { WEBHOOK_SECRET as secret } from '../helpers/webhook';
 
 const options = JSON.parse(process.argv[2]);
 const users = options.users && new DynamicUsers(options.users);
@@ -23,6 +24,10 @@ const server = express()
   .get('/wallets', passport.authenticate('wallets'), (req, res) =>
     res.end(req.user.wallets[0].address),
   )
+  .post('/webhooks/dynamic', express.raw({ type: () => true }), async ({ body, headers }, res) => {
+    await users.handleEvent(verifyWebhook({ body, headers, secret }));
+    res.sendStatus(204);
+  })
   .listen(0, '127.0.0.1', () => process.send(server.address().port));
 
 process.on('message', () => {

@@ -1,5 +1,6 @@
 import { Agent, get } from 'node:http';
 import { createKey, ENV, now } from '../helpers/tokens';
+import { deliver } from '../helpers/webhook';
 import { ask, keepSending, pick, sampleHeap, startApp, startServer } from './harness.mts';
 
 const DURATION = 30_000;
@@ -9,23 +10,48 @@ const OUTAGE = [14_000, 20_000];
 /** Lookups expire 75 times as often as by default. */
 const settings = { cacheMaxAge: 4000, timeout: 1000 };
 
-/** Each user has two devices. Now and then one links a wallet, or signs out. */
+/**
+ * Each user has three devices. Now and then one links a wallet, one signs out as the API shows, and
+ * one as only an event says.
+ */
 export async function runLookups() {
   const key = createKey('key');
   const began = performance.now();
   const clock = () => performance.now() - began;
   const isDown = (at) => at >= OUTAGE[0] && at < OUTAGE[1];
-  const count = { requests: 0, lookups: 0, links: 0, refused: 0, excused: 0, acceptedInOutage: 0 };
+  const count = {
+    requests: 0,
+    lookups: 0,
+    links: 0,
+    refused: 0,
+    excused: 0,
+    acceptedInOutage: 0,
+    events: 0,
+    refusedByEvent: 0,
+  };
   const wronglyRefused = new Map();
-  const faults = { wrongWallets: 0, oldWallets: 0, revokedAccepted: 0, goodRefused: 0 };
+  const faults = {
+    wrongWallets: 0,
+    oldWallets: 0,
+    revokedAccepted: 0,
+    goodRefused: 0,
+    endedAccepted: 0,
+  };
 
   function issue({ sub, links }, sid) {
     const token = key.token({ sub, sid, iat: now(), verifiedCredentialsHashes: { a: `${links}` } });
     return { token, sid, links, firstUsedAt: undefined };
   }
   const users = Array.from({ length: USERS }, (_, i) => {
-    const user = { sub: `${i}`, links: 0, revokedAt: Infinity, devices: [] };
-    return Object.assign(user, { devices: ['stays', 'leaves'].map((sid) => issue(user, sid)) });
+    const user = {
+      sub: `${i}`,
+      links: 0,
+      revokedAt: Infinity,
+      eventAt: Infinity,
+      endedAt: Infinity,
+    };
+    const sids = ['stays', 'leaves', `unlisted-${i}`];
+    return Object.assign(user, { devices: sids.map((sid) => issue(user, sid)) });
   });
 
   let [open, mostOpen] = [0, 0];
@@ -47,6 +73,21 @@ export async function runLookups() {
   });
   const agent = new Agent({ keepAlive: true });
 
+  /** Half of the events are an admin's, which name no user. */
+  async function endByEvent(user) {
+    user.eventAt = clock();
+    const sent =
+      count.events++ % 2
+        ? { eventName: 'admin.user.session.revoked' }
+        : { eventName: 'user.session.revoked', userId: user.sub };
+    const status = await deliver(
+      url,
+      JSON.stringify({ ...sent, data: { id: user.devices[2].sid } }),
+    );
+    if (status !== 204) throw new Error(`A webhook got ${status}.`);
+    user.endedAt = clock();
+  }
+
   async function send() {
     const user = pick(users);
     if (Math.random() < 0.002) {
@@ -55,6 +96,7 @@ export async function runLookups() {
       user.devices[0] = issue(user, 'stays');
     }
     if (Math.random() < 0.001) user.revokedAt = Math.min(user.revokedAt, clock());
+    if (Math.random() < 0.002 && user.eventAt === Infinity) await endByEvent(user);
     const device = pick(user.devices);
     const { token, sid, links } = device;
     const start = clock();
@@ -66,7 +108,12 @@ export async function runLookups() {
     const nearOutage = (at) => at > OUTAGE[0] - settings.timeout && at < OUTAGE[1] + 6000;
     const revokedFor = sid === 'leaves' ? clock() - user.revokedAt : -1;
     count.requests++;
-    if (status === 200) {
+    const hasEvent = device === user.devices[2] && user.eventAt <= clock();
+    if (hasEvent && status === 401) {
+      count.refusedByEvent++;
+    } else if (hasEvent && user.endedAt <= start) {
+      faults.endedAccepted++;
+    } else if (status === 200) {
       const [owner, version] = body.split('/');
       if (isDown(start)) count.acceptedInOutage++;
       if (owner !== user.sub) faults.wrongWallets++;
@@ -76,8 +123,13 @@ export async function runLookups() {
       if (isOverdue && couldKnow) faults.revokedAccepted++;
     } else if (status === 401 && revokedFor >= 0) {
       count.refused++;
-    } else if (status === 503 && nearOutage(start) && nearOutage(device.firstUsedAt)) {
-      // The app cannot know of a token until it is sent, however long ago it was issued.
+    } else if (
+      status === 503 &&
+      nearOutage(start) &&
+      [device.firstUsedAt, user.eventAt].some(nearOutage)
+    ) {
+      // The app cannot know of a token until it is sent, however long ago it was issued. And a
+      // user's own sign-out has them forgotten.
       count.excused++;
     } else {
       faults.goodRefused++;
@@ -95,8 +147,9 @@ export async function runLookups() {
   await keepSending(send, { clock, count, duration: DURATION, minRequests: MIN_REQUESTS });
   stop();
 
-  // One for each user in each cacheMaxAge of uptime, and one for each new token.
+  // One for each user in each cacheMaxAge of uptime, and one for each new token or event.
   const agesIn = (uptime) => Math.ceil(uptime / settings.cacheMaxAge);
-  const allowed = USERS * (agesIn(OUTAGE[0]) + agesIn(clock() - OUTAGE[1])) + count.links;
+  const allowed =
+    USERS * (agesIn(OUTAGE[0]) + agesIn(clock() - OUTAGE[1])) + count.links + count.events;
   return { count, faults, wronglyRefused, heap, allowed, mostOpen };
 }

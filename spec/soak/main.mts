@@ -49,15 +49,20 @@ check(
   revokedAccepted === 0 && refused > 0,
   `${revokedAccepted} revoked sessions let in late, ${refused} refused`,
 );
+const { events, refusedByEvent } = wallets.count;
+check(
+  wallets.faults.endedAccepted === 0 && refusedByEvent > 0,
+  `${wallets.faults.endedAccepted} requests not refused after ${events} events, ${refusedByEvent} refused`,
+);
 check(
   goodRefused === 0,
-  `${goodRefused} good tokens refused (${excused} more got a 503, being first used in the outage)`,
+  `${goodRefused} good tokens refused (${excused} more got a 503, being first used or forgotten in the outage)`,
 );
 for (const [what, times] of wallets.wronglyRefused) console.log(`     ${times} × ${what}`);
 check(acceptedInOutage > 0, `${acceptedInOutage} requests let in during the outage`);
 check(
   lookups <= wallets.allowed,
-  `${lookups} lookups (one a user each cacheMaxAge, and one a new token, is ${wallets.allowed})`,
+  `${lookups} lookups (one a user each cacheMaxAge, and one a new token or event, is ${wallets.allowed})`,
 );
 check(wallets.mostOpen <= 100, `at most ${wallets.mostOpen} lookups at once`);
 checkHeap(wallets.heap);

@@ -71,6 +71,17 @@ it('warns once of a hook that fails, and not of one that works', async () => {
   ]);
 });
 
+it('has a debug line for an event on its list that names nobody', async () => {
+  const { lines, DynamicUsers } = await loadWithDebug();
+  const { handleEvent } = new DynamicUsers({ environmentId: ENV, apiToken: API_TOKEN });
+  for (const eventName of ['ping', 'wallet.unlinked', 'user.updated', 'user.session.revoked']) {
+    await handleEvent({ eventName, data: { id: 'a' } });
+  }
+  expect(lines).toEqual([
+    'passport-dynamic: the event wallet.unlinked names nobody, so it changes nothing',
+  ]);
+});
+
 it('has a debug line for each lookup and failure of the store, without the API token', async () => {
   const { lines, DynamicUsers } = await loadWithDebug();
   const api = fakeApi();

@@ -2,7 +2,7 @@ import { Agent, get } from 'node:http';
 import { beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { sleep } from '../helpers/strategy';
 import { createScratch } from './projects';
-import { createReadmeProject, signOutOf, startReadmeFleet } from './readme-fleet';
+import { createReadmeProject, revocationOf, signOutOf, startReadmeFleet } from './readme-fleet';
 
 const scratch = createScratch();
 let folder, fleet;
@@ -20,9 +20,12 @@ async function visitors(count) {
 }
 
 describe('users who signed out at A, and whose answers B still holds,', () => {
-  async function signOut(user) {
+  let turn = 0;
+  /** In turn: a forget that the API explains, and each event of a session that it never lists. */
+  function signOut(user) {
+    if (++turn % 3) return fleet.a.post(turn % 3 === 1 ? signOutOf(user) : revocationOf(user));
     fleet.issuer.revokeSession(user.sid);
-    return fleet.a.post(signOutOf(user));
+    return fleet.a.post({ eventName: 'user.updated', data: { id: user.sub } });
   }
 
   async function leavers(count) {
@@ -95,6 +98,23 @@ describe('users who signed out at A, and whose answers B still holds,', () => {
     });
     expect(tally(outcomes)).toEqual({ 204: 20, 401: 80 });
   });
+});
+
+it('either event ends a session that the API never lists, at once and after a restart', async () => {
+  const { a, b, signIn, startApp } = fleet;
+  const [own, stolen, other] = [0, 1, 2].map(() => signIn('ann'));
+  const at = (app) => Promise.all([own, stolen, other].map((session) => app.ask(session)));
+  expect([await at(a), await at(b)]).toEqual(Array(2).fill(['own', 'own', 'own']));
+
+  expect(await a.post(signOutOf(own))).toBe(204);
+  expect([await at(b), await at(a)]).toEqual(Array(2).fill([401, 'own', 'own']));
+  expect(await b.post(revocationOf(stolen))).toBe(204);
+  expect([await at(a), await at(b)]).toEqual(Array(2).fill([401, 401, 'own']));
+
+  await Promise.all([a.stop(), b.stop()]);
+  for (const app of [await startApp(), await startApp()]) {
+    expect(await at(app)).toEqual([401, 401, 'own']);
+  }
 });
 
 it('the app exits on SIGTERM, though a proxy keeps its connection busy', async () => {

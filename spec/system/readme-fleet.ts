@@ -62,3 +62,8 @@ export const signOutOf = ({ sub, sid }) => ({
   userId: sub,
   data: { id: sid },
 });
+
+export const revocationOf = ({ sid }) => ({
+  eventName: 'admin.user.session.revoked',
+  data: { id: sid },
+});

@@ -15,7 +15,11 @@ async function startDeploy() {
   const api = fakeApi();
   function start(Users) {
     const users = new Users({ environmentId: ENV, apiToken: API_TOKEN, fetch: api.fetch, store });
-    return { load: () => walletsOf(users.load(issued(100))), forget: () => users.forget('user-1') };
+    return {
+      users,
+      load: () => walletsOf(users.load(issued(100))),
+      forget: () => users.forget('user-1'),
+    };
   }
   return { api, start };
 }
@@ -34,6 +38,27 @@ describe.runIf(hasHistory()).each(RELEASES)('beside %s', (commit) => {
     expect(['refused', 'needless', 'hung'].map((name) => total(histories, name))).toEqual([
       0, 0, 0,
     ]);
+  });
+
+  it("a user's own sign-out at this build reaches it as a forget", async () => {
+    const { api, start } = await startDeploy();
+    const [a, b] = [start(DynamicUsers), start(builds[commit])];
+    expect(await b.load()).toBe('old');
+    api.revoke('session-1');
+    const event = { eventName: 'user.session.revoked', userId: 'user-1' };
+    await a.users.handleEvent({ ...event, data: { id: 'session-1' } });
+    expect([await b.load(), await a.load()]).toEqual(['user_refused', 'user_refused']);
+  });
+
+  it("an admin's revocation does not reach it, and nothing that it writes undoes one", async () => {
+    const { start } = await startDeploy();
+    const [a, b] = [start(DynamicUsers), start(builds[commit])];
+    await a.users.handleEvent({
+      eventName: 'admin.user.session.revoked',
+      data: { id: 'session-1' },
+    });
+    await b.forget();
+    expect([await b.load(), await start(DynamicUsers).load()]).toEqual(['old', 'user_refused']);
   });
 
   describe.each([

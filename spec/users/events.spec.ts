@@ -1,4 +1,4 @@
-import { verifyWebhook } from 'passport-dynamic';
+import { DynamicStrategy, DynamicUsers, verifyWebhook } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect, it } from 'vitest';
 import { sleep } from '../helpers/strategy';
@@ -12,19 +12,29 @@ async function forgottenBy(event) {
   const { handleEvent } = withApi({ store }).users;
   expect(await handleEvent(event)).toBeUndefined();
   // A forget is two writes, so nobody was forgotten twice.
-  expect(store.set).toHaveBeenCalledTimes(2 * markedIn(store).length);
+  const writes = store.set.mock.calls.filter(([key]) => !key.includes(':revoked:'));
+  expect(writes).toHaveLength(2 * markedIn(store).length);
   return markedIn(store);
 }
 
 it.each([
   ...['user.updated', 'user.deleted'].map((name) => [name, { id: 'meant' }, ['meant', 'actor']]),
-  ...`user.merged user.session.revoked admin.user.session.revoked user.email.unlinked
+  ...`user.session.revoked admin.user.session.revoked user.email.unlinked
     user.social.linked user.social.unlinked wallet.created wallet.deleted wallet.linked
     wallet.unlinked wallet.transferred`
     .split(/\s+/)
     .map((name) => [name, { id: 'no-user', userId: 'meant' }, ['meant', 'actor']]),
   ['user.session.revoked', { id: 'session' }, ['actor']],
   ['user.updated', { id: 'actor' }, ['actor']],
+  ...[
+    { id: 'kept', mergedUserId: 'gone' },
+    { user: { id: 'kept' }, mergedUserId: 'gone' },
+    { userId: 'kept', from_user_id: 'gone' },
+    { user: { id: 'kept' }, mergedUser: { id: 'gone' } },
+    { id: 'kept', mergedUserIds: ['gone', 'kept'] },
+    // The user writes these, and could name anybody in them.
+    { id: 'kept', sourceId: 'gone', username: 'x', alias: 'x', metadata: { userId: 'x' } },
+  ].map((data) => ['user.merged', data, ['kept', 'gone', 'actor']]),
   ...[undefined, null, 'text', []].map((data) => ['wallet.unlinked', data, ['actor']]),
   ...['ping', 'wallet.activity', 'user.session.created', 'wallet.linked.later', 'constructor'].map(
     (name) => [name, { id: 'other', userId: 'meant' }, []],
@@ -50,6 +60,17 @@ it("signs a user out of every instance, whatever the event's environment", async
   const sent = issuer.webhook('user.updated', { id: 'user-1' });
   await a.users.handleEvent(verifyWebhook({ ...sent, secret: issuer.webhookSecret }));
   expect([await b.load(), await a.load()]).toEqual(['user_refused', 'user_refused']);
+});
+
+it("an issuer's sign-out, which names only the session, has its token refused", async () => {
+  const issuer = createTestIssuer();
+  const users = new DynamicUsers(issuer.apiOptions);
+  const strategy = new DynamicStrategy(issuer.options, users.load);
+  const token = issuer.accessToken();
+  const { sessionId } = await strategy.verifyToken(token);
+  const sent = issuer.webhook('user.session.revoked', { id: sessionId });
+  await users.handleEvent(verifyWebhook({ ...sent, secret: issuer.webhookSecret }));
+  await expect(strategy.verifyToken(token)).rejects.toMatchObject({ status: 401 });
 });
 
 it('an incoming transaction leaves a user their last answer for an outage', async () => {

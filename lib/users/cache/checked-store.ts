@@ -4,7 +4,7 @@ import { within } from '../../http/deadline';
 import { rootCause } from '../../http/failure';
 import { onlyFirst } from '../../support/report';
 import { type Fields, isFields, isString, parseJson, text } from '../../support/values';
-import type { DynamicStore, UsersConfig } from '../options';
+import type { DynamicStore, Report, UsersConfig } from '../options';
 
 /** A value of any other format is a miss. Fields that were added to this one are optional. */
 const FORMAT = 1;
@@ -39,16 +39,19 @@ export class CheckedStore {
     private readonly config: UsersConfig,
   ) {}
 
-  keyOf(kind: 'user' | 'forget', id: string): string {
+  keyOf(kind: 'user' | 'forget' | 'revoked', id: string): string {
     return `passport-dynamic:${this.config.environmentId}:${kind}:${id}`;
   }
 
   /**
    * Gives each key's value, which is `undefined` for a miss, or no list if any key fails. A failed
    * read lets a signed-out user in, so one that rejects within the deadline gets a second try.
+   * `report` may be told of both, and reads that go together can share one.
    */
-  async get(keys: readonly string[]): Promise<(Fields | undefined)[] | undefined> {
-    const report = onlyFirst(this.config.report);
+  async get(
+    keys: readonly string[],
+    report: Report = onlyFirst(this.config.report),
+  ): Promise<(Fields | undefined)[] | undefined> {
     const send = () => keys.map(async (key) => check(key, await this.store.get(key)));
     let isOver = false;
     const first = send();

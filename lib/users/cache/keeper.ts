@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { UsersConfig } from '../options';
+import type { Report, UsersConfig } from '../options';
 import { CheckedStore, withSecondTry } from './checked-store';
 import { type Entry, merge, NOTHING } from './entry';
 import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './store';
@@ -44,8 +44,8 @@ export class Keeper {
   }
 
   /** Brings memory up to date with the store. `undefined` if there is none, or it failed. */
-  async sync(userId: string): Promise<Entry | undefined> {
-    const stored = await this.store?.read(userId);
+  async sync(userId: string, report?: Report): Promise<Entry | undefined> {
+    const stored = await this.store?.read(userId, report);
     if (!stored) return undefined;
     const held = this.recall(userId);
     this.lastOrder = Math.max(this.lastOrder, stored.order);

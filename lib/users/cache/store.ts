@@ -2,7 +2,7 @@ import { DynamicApiError } from '../../errors';
 import { MAX_TIMER } from '../../http/deadline';
 import { startStopwatch } from '../../support/stopwatch';
 import { type Fields, isFields, isTime, text, texts } from '../../support/values';
-import { DEFAULT_AGES, type UsersConfig } from '../options';
+import { DEFAULT_AGES, type Report, type UsersConfig } from '../options';
 import { parseProfile, toProfile } from '../profile';
 import { type CheckedStore, DEADLINE } from './checked-store';
 import { type Entry, merge, NOTHING, stampOf } from './entry';
@@ -23,9 +23,9 @@ export class Store {
   ) {}
 
   /** `undefined` if the store fails. An answer that is not stamped with the marker is left out. */
-  async read(userId: string): Promise<Entry | undefined> {
-    const { store } = this;
-    const values = await store.get([store.keyOf('user', userId), store.keyOf('forget', userId)]);
+  async read(userId: string, report?: Report): Promise<Entry | undefined> {
+    const keys = [this.store.keyOf('user', userId), this.store.keyOf('forget', userId)];
+    const values = await this.store.get(keys, report);
     if (!values) return undefined;
     const [entry, marker] = [decode(values[0]), text(values[1]?.generation)];
     const stands = marker === undefined || marker === entry.generation;

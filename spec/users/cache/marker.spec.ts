@@ -39,14 +39,6 @@ it('a marker is new with each forget, stamps the answers after it, and outlasts 
   expect(store.set.mock.calls.map(([key]) => key)).toEqual([KEY]);
 });
 
-it('both keys are read at once', async () => {
-  const { store, a } = fleet();
-  store.get.mockReturnValue(new Promise(() => {}));
-  void a.load();
-  await nextTurn();
-  expect(store.get.mock.calls).toEqual([[KEY], [MARKER_KEY]]);
-});
-
 it('an answer is still a hit once its marker has gone', async () => {
   const { api, store, a, b } = fleet();
   await a.users.forget('user-1');

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { codeOf, errorOf, freezeTimeouts, nextTurn, sleep } from '../../helpers/strategy';
+import { after, codeOf, errorOf, freezeTimeouts, nextTurn, sleep } from '../../helpers/strategy';
 import { fleet, heardBy, KEY, MARKER_KEY } from '../../helpers/users';
 
 const REFUSED = 'user_refused';
@@ -19,12 +19,6 @@ async function signedOut() {
   store.get.mockClear();
   store.set.mockClear();
   return { ...setup, get: store.get.getMockImplementation() };
-}
-
-async function after(delay, promise) {
-  await nextTurn();
-  await vi.advanceTimersByTimeAsync(delay);
-  return promise;
 }
 
 const timesAsked = (store, key) => store.get.mock.calls.filter(([asked]) => asked === key).length;

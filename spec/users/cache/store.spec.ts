@@ -2,7 +2,16 @@ import Keyv from 'keyv';
 import { DynamicApiError } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { advance, errorOf, freezeClock, freezeTimeouts, nextTurn } from '../../helpers/strategy';
-import { fleet, issued, KEY, mapStore, MARKER_KEY, wallet, withApi } from '../../helpers/users';
+import {
+  fleet,
+  issued,
+  KEY,
+  mapStore,
+  MARKER_KEY,
+  REVOKED_KEY,
+  wallet,
+  withApi,
+} from '../../helpers/users';
 
 const never = () => new Promise(() => {});
 
@@ -267,5 +276,8 @@ it('reads each key once for a request that is served during a back-off', async (
   advance(5 * 60_000);
   await a.load();
   store.get.mockClear();
-  expect([await a.load(), store.get.mock.calls.flat()]).toEqual(['old', [KEY, MARKER_KEY]]);
+  expect([await a.load(), store.get.mock.calls.flat()]).toEqual([
+    'old',
+    [KEY, MARKER_KEY, REVOKED_KEY],
+  ]);
 });

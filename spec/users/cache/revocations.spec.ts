@@ -1,0 +1,229 @@
+// A session that an event revokes is refused. The API here never lists one as revoked.
+import { beforeEach, describe, expect, it } from 'vitest';
+import {
+  advance,
+  after,
+  errorOf,
+  freezeClock,
+  freezeTimeouts,
+  nextTurn,
+} from '../../helpers/strategy';
+import { fleet, heardBy, issued, KEY, MARKER_KEY, REVOKED_KEY, withApi } from '../../helpers/users';
+
+const REFUSED = 'user_refused';
+const OTHER_SESSION = issued(100, 'a', { sid: 'session-2' });
+const REFRESHED = issued(100, 'a', { sid: 'session-2', originalSid: 'session-1' });
+
+const byAdmin = (id: unknown = 'session-1') => ({
+  eventName: 'admin.user.session.revoked',
+  data: { id },
+});
+const byUser = () => ({ ...byAdmin(), eventName: 'user.session.revoked', userId: 'user-1' });
+const down = () => Promise.reject(new Error('down'));
+const never = () => new Promise(() => {});
+
+beforeEach(() => {
+  freezeClock();
+  freezeTimeouts();
+});
+
+/** Has `fault` answer for the keys that hold `part`. */
+function spoil(method, part, fault) {
+  const works = method.getMockImplementation();
+  method.mockImplementation((key, ...rest) => (key.includes(part) ? fault : works)(key, ...rest));
+}
+
+describe.each([
+  ["a user's sign-out", byUser],
+  ["an admin's revocation", byAdmin],
+])('after %s', (_, event) => {
+  async function revoked() {
+    const setup = fleet();
+    const { api, store, a, b } = setup;
+    expect([await a.load(), await b.load()]).toEqual(['old', 'old']);
+    await a.users.handleEvent(event());
+    return { ...setup, all: [a, b, withApi({ store }, api)] };
+  }
+
+  it('each process refuses the session with no lookup, even one that starts later', async () => {
+    const { api, all } = await revoked();
+    for (const { load } of all) {
+      expect([await load(), await load(issued(200, 'new')), await load(REFRESHED)]).toEqual(
+        Array(3).fill(REFUSED),
+      );
+    }
+    expect(api.lookups()).toBe(1);
+  });
+
+  it("the user's other session goes on, and its lookup undoes nothing", async () => {
+    for (const { users, load } of (await revoked()).all) {
+      await users.forget('user-1');
+      expect([await load(OTHER_SESSION), await load()]).toEqual(['old', REFUSED]);
+    }
+  });
+
+  it('it is a 401 while the API is down, and 24 days later', async () => {
+    const { api, all } = await revoked();
+    api.failWith = { status: 500 };
+    advance(24 * 86_400_000);
+    for (const { load } of all) expect(await load()).toBe(REFUSED);
+  });
+
+  it('a process that has read it keeps it, whatever becomes of the store', async () => {
+    const { store, b } = await revoked();
+    await b.load();
+    store.entries.clear();
+    expect(await b.load()).toBe(REFUSED);
+    store.get.mockImplementation(down);
+    expect(await b.load()).toBe(REFUSED);
+  });
+
+  it.each([undefined, { status: 500 }])(
+    'with no store, a request that awaits a lookup (%j) is refused',
+    async (failWith) => {
+      const { api, users, begin } = withApi();
+      api.failWith = failWith;
+      const finish = await begin();
+      await users.handleEvent(event());
+      expect(await finish()).toBe(REFUSED);
+    },
+  );
+});
+
+it("an admin's revocation is one small write, and costs the user's other session no lookup", async () => {
+  const { api, store, a, b } = fleet();
+  await b.load(OTHER_SESSION);
+  store.set.mockClear();
+  await a.users.handleEvent(byAdmin());
+  const value = JSON.stringify({ format: 1, passportDynamicKey: REVOKED_KEY, revoked: true });
+  expect(store.set.mock.calls).toEqual([[REVOKED_KEY, value, 2 ** 31 - 1]]);
+  expect([await b.load(OTHER_SESSION), api.lookups()]).toEqual(['old', 1]);
+});
+
+it.each(['user.session.created', 'user.updated', 'wallet.unlinked'])(
+  '%s revokes nothing',
+  async (eventName) => {
+    const { users, load } = withApi();
+    await users.handleEvent({ ...byUser(), eventName });
+    expect(await load()).toBe('old');
+  },
+);
+
+it.each([null, '', 7, ['session-1'], { id: 'session-1' }, 'x'.repeat(129)].map((id) => [id]))(
+  'the id %j is passed over, and the user is still forgotten',
+  async (id) => {
+    const { store, a } = fleet();
+    await a.users.handleEvent({ ...byUser(), data: { id } });
+    expect([...store.entries.keys()]).toEqual([MARKER_KEY, KEY]);
+  },
+);
+
+describe('a request', () => {
+  it.each([
+    [{}, ['session-1']],
+    [{ sid: undefined }, []],
+    [{ originalSid: 'first' }, ['session-1', 'first']],
+    [{ originalSid: 'session-1' }, ['session-1']],
+    [{ sid: 'x'.repeat(129) }, []],
+  ])("with %j reads the keys of %j, at once with the user's two", async (claims, ids) => {
+    const { store, a } = fleet();
+    store.get.mockImplementation(never);
+    void a.load(issued(100, 'a', claims));
+    await nextTurn();
+    const keys = ids.map((id) => REVOKED_KEY.replace('session-1', id));
+    expect(store.get.mock.calls.flat()).toEqual([KEY, MARKER_KEY, ...keys]);
+  });
+
+  it.each([
+    ['is silent', never, 500],
+    ['fails', down, 0],
+  ])('makes one report of a store that %s', async (_, fault, wait) => {
+    const { store, a } = fleet();
+    await a.load();
+    store.get.mockImplementation(fault);
+    expect([await after(wait, a.load(REFRESHED)), heardBy(a).length]).toEqual(['old', 1]);
+  });
+
+  it.each([
+    ['fails', down],
+    ['is silent', never],
+    ["has another's value", () => ({ format: 1, passportDynamicKey: 'other', revoked: true })],
+  ])("whose session's key %s is let in, and still hears of a forget", async (_, fault) => {
+    const { api, store, a, b } = fleet();
+    await b.load();
+    api.link('new');
+    await a.users.forget('user-1');
+    spoil(store.get, ':revoked:', fault);
+    expect([await after(500, b.load()), heardBy(b).length]).toEqual(['new', 1]);
+  });
+
+  it.each([':user:', ':forget:', ':revoked:session-2'])(
+    'is refused though the key with %s fails',
+    async (part) => {
+      const { store, a, b } = fleet();
+      await a.users.handleEvent(byAdmin());
+      spoil(store.get, part, down);
+      expect(await b.load(REFRESHED)).toBe(REFUSED);
+    },
+  );
+
+  it('is refused though every read rejects once', async () => {
+    const { store, a, b } = fleet();
+    await a.users.handleEvent(byAdmin());
+    for (let i = 0; i < 3; i++) store.get.mockImplementationOnce(down);
+    expect([await b.load(), heardBy(b).length]).toEqual([REFUSED, 1]);
+  });
+
+  it.each([
+    null,
+    'OK',
+    1,
+    true,
+    '{}',
+    new Error('MOVED'),
+    { format: 1, generation: 'of a marker with no name' },
+    { format: 1, passportDynamicKey: REVOKED_KEY },
+    { format: 2, passportDynamicKey: REVOKED_KEY, revoked: true },
+  ])('is not refused for the reply %j', async (reply) => {
+    const { store, a } = fleet();
+    spoil(store.get, ':revoked:', () => reply);
+    expect(await a.load()).toBe('old');
+  });
+});
+
+describe('if the store fails the write', () => {
+  it('once, it is tried again', async () => {
+    const { store, a, b } = fleet();
+    store.set.mockImplementationOnce(down);
+    await a.users.handleEvent(byAdmin());
+    expect(await b.load()).toBe(REFUSED);
+  });
+
+  it.each([
+    ['twice', down, 2],
+    ['by silence', never, 1],
+  ])('%s, handleEvent rejects, and the rest is done', async (_, fault, tries) => {
+    const { store, a } = fleet();
+    spoil(store.set, ':revoked:', fault);
+    expect(await after(500, errorOf(a.users.handleEvent(byUser())))).toMatchObject({ status: 503 });
+    expect(store.set.mock.calls.filter(([key]) => key === REVOKED_KEY)).toHaveLength(tries);
+    expect([store.entries.has(MARKER_KEY), await a.load()]).toEqual([true, REFUSED]);
+  });
+
+  it('of the forget alone, the revocation is shared all the same', async () => {
+    const { store, a, b } = fleet();
+    spoil(store.set, ':forget:', down);
+    await expect(a.users.handleEvent(byUser())).rejects.toMatchObject({ status: 503 });
+    expect(await b.load()).toBe(REFUSED);
+  });
+});
+
+it('memory has room for 50,000 sessions, and keeps one that is still being tried', async () => {
+  const { users, load } = withApi();
+  const sid = (i) => `${i}`.padStart(36, '0');
+  const loadOf = (i) => load(issued(100, 'a', { sid: sid(i) }));
+  for (let i = 0; i < 50_000; i++) await users.handleEvent(byAdmin(sid(i)));
+  expect(await loadOf(0)).toBe(REFUSED);
+  await users.handleEvent(byAdmin(sid(50_000)));
+  expect([await loadOf(0), await loadOf(1), await loadOf(2)]).toEqual([REFUSED, 'old', REFUSED]);
+});
