@@ -20,7 +20,7 @@ it('lists every page in the README', () => {
 it('has no JavaScript but what the system tests run', () => {
   expect(PAGES.flatMap((page) => codeBlocks(page, 'js').map(() => page))).toEqual([
     ...Array(4).fill('README.md'),
-    ...Array(2).fill('docs/testing.md'),
+    ...Array(3).fill('docs/testing.md'),
     ...Array(2).fill('docs/user.md'),
     ...Array(3).fill('docs/wallets.md'),
     'docs/webhooks.md',

@@ -39,10 +39,25 @@ function gitUrl() {
   return `git+${pathToFileURL(repository)}`;
 }
 
+/** The README's app with the manual's webhook, as a module that takes its options. */
+const APP_MODULE = `
+  const [express, passport] = [require('express'), require('passport')];
+  const { DynamicStrategy, DynamicUsers, verifyWebhook } = require('passport-dynamic');
+  exports.createApp = (options, apiOptions) => {
+    const users = new DynamicUsers(apiOptions);
+    passport.use(new DynamicStrategy(options, users.load));
+    ${/^const app = .*(?=^app\.listen)/ms.exec(readmeAppWithWallets())[0]}
+    ${codeBlockWith('docs/webhooks.md', 'express.raw').replace(/^import.*/gm, '')}
+    return app;
+  };`;
+
 it.each(['jest@29', 'jest@30'])("passes the manual's tests under default %s", (jest) => {
-  const folder = newProject(jest, pack().tarball, jest);
-  writeFileSync(join(folder, 'auth.test.js'), codeBlocks('docs/testing.md', 'js')[0]);
-  expect(run(folder, 'npx', 'jest', '--no-color')).toMatch(/Tests: +2 passed, 2 total/);
+  const folder = newProject(jest, pack().tarball, jest, 'express', 'supertest');
+  writeFileSync(join(folder, 'app.js'), APP_MODULE);
+  for (const file of ['auth.test.js', 'sign-out.test.js']) {
+    writeFileSync(join(folder, file), codeBlockWith('docs/testing.md', `// ${file}`));
+  }
+  expect(run(folder, 'npx', 'jest', '--no-color')).toMatch(/Tests: +3 passed, 3 total/);
 });
 
 const issuer = createTestIssuer();
