@@ -1,24 +1,16 @@
-import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
+// For an app that imports AuthModule, and serves GraphQL with Apollo.
 import {
+  applyDecorators,
   Catch,
-  type DynamicModule,
   type ExceptionFilter,
   type ExecutionContext,
-  Inject,
   UseFilters,
   UseGuards,
 } from '@nestjs/common';
-import { Context, GqlExecutionContext, GraphQLModule, Query, Resolver } from '@nestjs/graphql';
+import { GqlExecutionContext } from '@nestjs/graphql';
 import { AuthGuard } from '@nestjs/passport';
 import { GraphQLError } from 'graphql';
-import {
-  DynamicApiError,
-  DynamicAuthError,
-  type DynamicStrategyOptions,
-  type DynamicUser,
-  userFromClaims,
-} from 'passport-dynamic';
-import { DynamicAuth, type Handler, type ToUser } from './nestjs.js';
+import { DynamicApiError, DynamicAuthError, type DynamicRouteOptions } from 'passport-dynamic';
 import { replyTo } from './refusal.js';
 
 class GraphQlGuard extends AuthGuard('dynamic') {
@@ -39,6 +31,10 @@ class KeepCodes implements ExceptionFilter {
   }
 }
 
+/** Guards a query or a mutation, or each in a resolver. The user is in `@Context('req')`. */
+export const GraphQlSignedIn = (route: DynamicRouteOptions = {}) =>
+  applyDecorators(UseGuards(new GraphQlGuard(route)), UseFilters(KeepCodes));
+
 /** Without this, a field's cache hint may have a CDN give one user's reply to the next visitor. */
 const keepPrivate = {
   willSendResponse({ response }: { response: { http: { headers: Map<string, string> } } }) {
@@ -47,44 +43,9 @@ const keepPrivate = {
   },
 };
 
-@Resolver()
-@UseFilters(KeepCodes)
-class AccountResolver {
-  constructor(@Inject('HANDLER') private readonly handler: Handler) {}
-
-  @Query(() => String)
-  @UseGuards(new GraphQlGuard())
-  me(@Context('req') req: { user: DynamicUser }) {
-    return this.handler(req.user).id;
-  }
-
-  @Query(() => String)
-  @UseGuards(new GraphQlGuard({ scope: 'admin' }))
-  admin(@Context('req') req: { user: DynamicUser }) {
-    return this.handler(req.user).id;
-  }
-}
-
-export const appModule = (
-  options: DynamicStrategyOptions,
-  handler: Handler,
-  toUser: ToUser = userFromClaims,
-): DynamicModule => ({
-  module: class AppModule {},
-  imports: [
-    GraphQLModule.forRoot<ApolloDriverConfig>({
-      driver: ApolloDriver,
-      autoSchemaFile: true,
-      // Leave this out for a 200, with the code in the body alone.
-      preserveHttpStatusForExecutionErrors: false,
-      plugins: [{ requestDidStart: () => Promise.resolve(keepPrivate) }],
-    }),
-  ],
-  providers: [
-    DynamicAuth,
-    AccountResolver,
-    { provide: 'DYNAMIC_OPTIONS', useValue: options },
-    { provide: 'TO_USER', useValue: toUser },
-    { provide: 'HANDLER', useValue: handler },
-  ],
-});
+/** Spread these into the options of `GraphQLModule.forRoot`. */
+export const graphQlOptions = {
+  // Leave this out for a 200, with the code in the body alone.
+  preserveHttpStatusForExecutionErrors: false,
+  plugins: [{ requestDidStart: () => Promise.resolve(keepPrivate) }],
+};

@@ -1,47 +1,56 @@
 // What differs between a sandbox and a live site. docs/going-live.md explains each variable.
-// This reads them at once. If dotenv loads your .env, import 'dotenv/config' above this line.
-const { env } = process;
-
-/** An empty variable counts as unset. */
-const optional = (variable = '') => (variable.trim() ? variable : undefined);
 
 /** `docker run --env-file` keeps the quotes around a value. */
 const unquoted = (text: string) => text.replace(/^[\s"'`“‘]+|[\s"'`”’]+$/g, '');
 
-const environmentId = env.DYNAMIC_ENVIRONMENT_ID ?? '';
+/** Call it once, and only when any .env file has been loaded. `get` gives a variable's value. */
+export function readSettings(get = (name: string) => process.env[name]) {
+  /** An empty variable counts as unset. */
+  const optional = (name: string) => (get(name)?.trim() ? get(name) : undefined);
 
-/** For `DynamicStrategy`, and for the examples that make one. */
-export const options = {
-  environmentId,
-  customHostname: optional(env.DYNAMIC_CUSTOM_HOSTNAME),
+  const environmentId = get('DYNAMIC_ENVIRONMENT_ID') ?? '';
+  const customHostname = optional('DYNAMIC_CUSTOM_HOSTNAME');
   // A value of only commas gives an empty list, which the strategy refuses.
-  audience: optional(env.DYNAMIC_AUDIENCE)?.split(',').map(unquoted).filter(Boolean),
-  jwksUri: optional(env.DYNAMIC_JWKS_URI), // only for tests
-};
+  const audience = optional('DYNAMIC_AUDIENCE')?.split(',').map(unquoted).filter(Boolean);
+  // Any other missing variable shows at once. This one would only let more tokens in.
+  if (customHostname && !audience) {
+    console.warn("DYNAMIC_AUDIENCE is unset, so other sites' tokens are accepted too.");
+  }
+  // CORS would block such a page before the strategy could say why.
+  if (audience?.some((origin) => !origin.includes('://'))) {
+    console.warn(
+      'DYNAMIC_AUDIENCE has a bare host, which no page matches: add https:// before it.',
+    );
+  }
 
-// Any other missing variable shows at once. This one would only let more tokens in.
-if (options.customHostname && !options.audience) {
-  console.warn("DYNAMIC_AUDIENCE is unset, so other sites' tokens are accepted too.");
+  const redisUrl = unquoted(get('DYNAMIC_REDIS_URL') ?? '') || undefined;
+  // The client's own error would print the address, password and all. And it may take a password
+  // that has a /, ? or # for the host.
+  if (redisUrl && (!URL.canParse(redisUrl) || /\/\/.*[/?#].*@/.test(redisUrl))) {
+    throw new TypeError(
+      'DYNAMIC_REDIS_URL must be a URL, such as redis://10.0.0.5:6379. Percent-encode any password.',
+    );
+  }
+
+  return {
+    /** For `DynamicStrategy`, and for the examples that make one. */
+    options: {
+      environmentId,
+      customHostname,
+      audience,
+      jwksUri: optional('DYNAMIC_JWKS_URI'), // only for tests
+    },
+    /** For `DynamicUsers`. */
+    apiOptions: {
+      environmentId,
+      apiToken: get('DYNAMIC_API_TOKEN') ?? '',
+      apiBaseUrl: optional('DYNAMIC_API_BASE_URL'), // only for tests
+    },
+    /** For `verifyWebhook`. */
+    webhookSecret: get('DYNAMIC_WEBHOOK_SECRET'),
+    /** For `connectRedis` in redis.ts. */
+    redisUrl,
+  };
 }
-// CORS would block such a page before the strategy could say why.
-if (options.audience?.some((origin) => !origin.includes('://'))) {
-  console.warn('DYNAMIC_AUDIENCE has a bare host, which no page matches: add https:// before it.');
-}
 
-/** For `DynamicUsers`. */
-export const usersOptions = {
-  environmentId,
-  apiToken: env.DYNAMIC_API_TOKEN ?? '',
-  apiBaseUrl: optional(env.DYNAMIC_API_BASE_URL), // only for tests
-};
-
-/** For `connectRedis` in redis.ts. */
-export const redisUrl = optional(unquoted(env.DYNAMIC_REDIS_URL ?? ''));
-
-// The client's own error would print the address, password and all. And it may take a password
-// that has a /, ? or # for the host.
-if (redisUrl && (!URL.canParse(redisUrl) || /\/\/.*[/?#].*@/.test(redisUrl))) {
-  throw new TypeError(
-    'DYNAMIC_REDIS_URL must be a URL, such as redis://10.0.0.5:6379. Percent-encode any password.',
-  );
-}
+export type Settings = ReturnType<typeof readSettings>;

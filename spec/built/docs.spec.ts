@@ -30,11 +30,10 @@ it('has no JavaScript but what the system tests run', () => {
 it('has no file of a generated project but those that the system tests build', () => {
   const blocks = PAGES.flatMap((page) => codeBlocks(page, 'ts'));
   expect(blocks.flatMap((block) => pathOf(block) ?? [])).toEqual([
-    'src/app.module.ts',
+    'src/me.controller.ts',
+    'test/app.e2e-spec.ts',
     'src/index.ts',
     'src/routes/webhook.ts',
-    'src/main.ts',
-    'src/webhooks.controller.ts',
     'pages/api/webhooks/dynamic.ts',
     'src/index.ts',
   ]);

@@ -33,24 +33,27 @@ export const fromFetch = (handler) =>
     errorHandler: (error) => console.error(error) ?? new Response(null, { status: 500 }),
   });
 
-/** A class whose one method, `me`, is `handle`. */
-export function decorated(handle, onClass, ...onMethod) {
-  class Plain {
-    me(...args) {
-      return handle(...args);
-    }
+/** A class with these decorators. `methods` gives each method's work, and then its decorators. */
+export function classWith(decorators, methods) {
+  class Plain {}
+  for (const [name, [work, ...onMethod]] of Object.entries(methods)) {
+    const method = { value: (...args) => work(...args), writable: true, configurable: true };
+    Object.defineProperty(Plain.prototype, name, method);
+    Reflect.decorate(onMethod, Plain.prototype, name, method);
   }
-  const method = Object.getOwnPropertyDescriptor(Plain.prototype, 'me');
-  Reflect.decorate(onMethod, Plain.prototype, 'me', method);
-  onClass(Plain);
+  for (const decorator of decorators) decorator(Plain);
   return Plain;
 }
 
-export const graphQl = () =>
+/** A class whose one method, `me`, is `handle`. */
+export const decorated = (handle, onClass, ...onMethod) =>
+  classWith([onClass], { me: [handle, ...onMethod] });
+
+export const graphQl = (options = { preserveHttpStatusForExecutionErrors: false }) =>
   GraphQLModule.forRoot({
     driver: ApolloDriver,
     autoSchemaFile: true,
-    preserveHttpStatusForExecutionErrors: false,
+    ...options,
   });
 
 const withStatus = (message) =>

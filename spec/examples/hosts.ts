@@ -1,7 +1,6 @@
 // Starts each HTTP example with the routes /me and /admin, whose handler is `handle(user)`.
 import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import express5 from 'express';
@@ -11,9 +10,9 @@ import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import passport06 from 'passport06';
 import { expect, onTestFinished, vi } from 'vitest';
-import { read } from '../helpers/docs';
-import { fromFetch, NEST_SETTINGS, serverOf } from './frameworks';
-import { runCode } from './run-code';
+import { readSettings } from '../../docs/examples/settings';
+import { fromFetch, serverOf } from './frameworks';
+import { createNestApp, sampleResolvers, sampleRoutes } from './nest-app';
 
 export const sandbox = createTestIssuer();
 
@@ -30,8 +29,7 @@ export async function loadExample(name, modules = {}) {
 }
 
 /** What settings.ts makes of these variables, with the others unset. */
-export const settingsFrom = (env) =>
-  runCode(read('docs/examples/settings.ts'), { process: { env } });
+export const settingsFrom = async (env) => readSettings((name) => env[name]);
 
 /** Addresses of Redis with a password that ends the host's part. Some still parse, to another host. */
 export const UNENCODED_URLS = [':hunter2', 'app:hunter2', 'app:12', 'app:'].flatMap((start) =>
@@ -61,9 +59,10 @@ const EXPRESS_EXAMPLES = {
   'demo/api': ({ createApi }, options, handler) => createApi(options, undefined, handler).router,
 };
 
-async function nest(name, Adapter, { modules, options, handle, isSlow }) {
-  const { appModule } = await loadExample(name, modules);
-  const app = await NestFactory.create(appModule(options, handle), new Adapter(), NEST_SETTINGS);
+async function nest(sample, Adapter, { modules, options, handle, isSlow }) {
+  const load = (name) => loadExample(name, modules);
+  const parts = await sample(load, handle);
+  const app = await createNestApp(load, parts, new Adapter(), { options });
   app.use(slowMiddleware(isSlow));
   app.useGlobalGuards({ canActivate: async () => (await linger(isSlow)) ?? true });
   return serverOf(app);
@@ -129,7 +128,7 @@ export const HOSTS = {
     return fromFetch(route);
   },
 
-  'nestjs on Express': (setup) => nest('nestjs', ExpressAdapter, setup),
-  'nestjs on Fastify': (setup) => nest('nestjs', FastifyAdapter, setup),
-  'nestjs-graphql': (setup) => nest('nestjs-graphql', ExpressAdapter, setup),
+  'nestjs on Express': (setup) => nest(sampleRoutes, ExpressAdapter, setup),
+  'nestjs on Fastify': (setup) => nest(sampleRoutes, FastifyAdapter, setup),
+  'nestjs-graphql': (setup) => nest(sampleResolvers, ExpressAdapter, setup),
 };

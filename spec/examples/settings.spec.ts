@@ -24,16 +24,16 @@ it.each([undefined, '', ' \r'])('an optional variable of %j leaves the default',
       audience: undefined,
       jwksUri: undefined,
     },
-    usersOptions: { environmentId: 'id', apiToken: 'dyn_a', apiBaseUrl: undefined },
+    apiOptions: { environmentId: 'id', apiToken: 'dyn_a', apiBaseUrl: undefined },
     redisUrl: undefined,
   });
 });
 
 it('a missing id or API token stops the app', async () => {
   const { options } = await settingsFrom({});
-  const { usersOptions } = await settingsFrom({ DYNAMIC_ENVIRONMENT_ID: 'id' });
+  const { apiOptions } = await settingsFrom({ DYNAMIC_ENVIRONMENT_ID: 'id' });
   expect(() => new DynamicStrategy(options)).toThrow(/environmentId .* unset/);
-  expect(() => new DynamicUsers(usersOptions)).toThrow(/apiToken .* unset/);
+  expect(() => new DynamicUsers(apiOptions)).toThrow(/apiToken .* unset/);
 });
 
 it.each([

@@ -1,27 +1,26 @@
 // The manual's webhook routes. The system specs run those whose hosts are not installed here.
 import * as consumers from 'node:stream/consumers';
 import Router from '@koa/router';
-import * as nest from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import express5 from 'express';
 import express4 from 'express4';
 import fastify from 'fastify';
 import Koa from 'koa';
-import { DynamicUsers } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { codeBlockWith } from '../helpers/docs';
 import { serve } from '../helpers/http';
+import { issuer } from '../helpers/issuer';
 import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { expectWebhookRoute, postExactly } from '../helpers/webhook-route';
-import { fromFetch, NEST_SETTINGS, serverOf } from './frameworks';
+import { fromFetch, serverOf } from './frameworks';
+import { loadExample } from './hosts';
+import { createNestApp } from './nest-app';
 import { runCode } from './run-code';
 
 const PING = event('ping', 'environment', {});
 const MODULES = {
   '@koa/router': Router,
-  '@nestjs/common': nest,
   'node:stream/consumers': consumers,
 };
 const blockWith = (text) => codeBlockWith('docs/webhooks.md', text);
@@ -44,16 +43,9 @@ const onExpress = (express) => async (isSetUp) => {
 };
 
 const onNest = (Adapter) => async (isSetUp) => {
-  const { WebhooksController } = await runRoute(blockWith('class WebhooksController'));
-  const app = await NestFactory.create(
-    {
-      module: class {},
-      controllers: [WebhooksController],
-      providers: [{ provide: DynamicUsers, useValue: { handleEvent } }],
-    },
-    new Adapter(),
-    { ...NEST_SETTINGS, rawBody: isSetUp },
-  );
+  const settings = { options: issuer.options, webhookSecret: WEBHOOK_SECRET };
+  const more = { users: { handleEvent }, rawBody: isSetUp };
+  const app = await createNestApp(loadExample, {}, new Adapter(), settings, more);
   const [limit] = /app\.useBodyParser.*/.exec(blockWith('rawBody: true'));
   if (Adapter === ExpressAdapter) await runCode(limit, { app });
   return serverOf(app);

@@ -25,7 +25,7 @@ export function codeBlockWith(page, text) {
 }
 
 /** The path with which a block opens, if it is a file of a generated project. */
-export const pathOf = (block) => /^\/\/ ((src|pages)\/\S+)\n/.exec(block)?.[1];
+export const pathOf = (block) => /^\/\/ ((src|pages|test)\/\S+)\n/.exec(block)?.[1];
 
 /** The page's code outside its blocks and headings. */
 export const inlineCode = (page) =>
@@ -73,6 +73,8 @@ const GIVEN = `
   const strategy: import('passport-dynamic').DynamicStrategy;
   const user: import('passport-dynamic').DynamicUser;
   const users: import('passport-dynamic').DynamicUsers;
+  const NestFactory: typeof import('@nestjs/core').NestFactory;
+  const AppModule: new () => object;
   function findAccount(id: string): Promise<{ name: string } | undefined>;`;
 
 export const methodCalls = () =>

@@ -79,7 +79,7 @@ export function describeGoingLive(folderOf) {
 
     it("next dev runs under the manual's stand-in, and a wallet with no id is no warning", async () => {
       const wallet = "{ verifiedCredentials: [{ address: '0xa', chain: 'eip155' }] }";
-      const [, script] = codeBlocks('docs/testing.md', 'js');
+      const script = codeBlockWith('docs/testing.md', '// stand-in.mjs');
       write(folderOf(), 'stand-in.mjs', `${script}\nissuer.setUser('user-1', ${wallet});`);
       const command = 'node stand-in.mjs npm run dev -- -H 127.0.0.1'.split(' ');
       const env = { ...QUIET, ...mockFonts(folderOf()), NODE_ENV: undefined };

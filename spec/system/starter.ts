@@ -9,7 +9,7 @@ import { write } from './projects';
  * Starts a generated project with Node and a live site's variables, and a test issuer for Dynamic.
  * `give` is handed the variables, and returns those that go into the environment.
  */
-async function startLive(folder, args, give) {
+export async function startLive(folder, args, give) {
   const issuer = createTestIssuer();
   const { url } = await startServer(folder, [process.execPath, ...args], {
     ...(await inPlaceOfDynamic(issuer)),

@@ -43,9 +43,9 @@ it("the project of express-generator runs the README's route and the manual's we
 const ACCOUNT_ROUTES = `
   import type { FastifyInstance } from 'fastify';
   import { createApp } from '../fastify.js';
-  import { options } from '../settings.js';
+  import { readSettings } from '../settings.js';
   export default async function account(fastify: FastifyInstance) {
-    createApp(options, async (request) => request.user, fastify);
+    createApp(readSettings().options, async (request) => request.user, fastify);
   }`;
 
 it("the project of fastify-cli runs the example and the manual's webhook", async () => {

@@ -20,7 +20,7 @@ const OLDEST = {
 /** The manual's Worker, with more options, and a route that gives up early. */
 const WHOLE = `
   ${codeBlockWith('docs/frameworks.md', 'createApp(strategy')
-    .replace('(usersOptions)', '({ ...usersOptions, ...JSON.parse(process.env.USERS) })')
+    .replace('(apiOptions)', '({ ...apiOptions, ...JSON.parse(process.env.USERS) })')
     .replace('(options,', '({ ...options, onRefusal, ...JSON.parse(process.env.OPTIONS) },')
     .replace('export default app;', '')}
   async function onRefusal({ code }) {

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import express from 'express';
 import { DynamicUsers } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { options as realOptions, usersOptions } from '../settings.js';
+import { readSettings } from '../settings.js';
 import { acceptWebSockets } from '../ws.js';
 import { createApi } from './api.js';
 import { standIn } from './stand-in.js';
@@ -33,8 +33,9 @@ const setting = (name: string, fallback = '') => {
 
 function realEnvironment(environmentId: string, apiToken: string) {
   if (!environmentId) throw new Error('DYNAMIC_API_TOKEN needs DYNAMIC_ENVIRONMENT_ID too.');
-  const users = apiToken ? new DynamicUsers(usersOptions) : undefined;
-  return { options: realOptions, users, routes: undefined };
+  const { options, apiOptions } = readSettings();
+  const users = apiToken ? new DynamicUsers(apiOptions) : undefined;
+  return { options, users, routes: undefined };
 }
 
 async function standInEnvironment() {

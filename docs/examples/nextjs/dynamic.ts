@@ -9,22 +9,23 @@ import {
   redisStore,
 } from 'passport-dynamic';
 import { connectRedis } from './redis';
-import { options, redisUrl, usersOptions } from './settings';
+import { readSettings } from './settings';
 
 function create() {
+  const { options, apiOptions, redisUrl } = readSettings();
   // `next build` runs this module too, where Redis may be out of reach.
   const url = process.env.NEXT_PHASE === 'phase-production-build' ? undefined : redisUrl;
   // Next.js ends the process itself, so only a custom server has to close this.
   const redis = url ? connectRedis(url) : undefined;
   const users = new DynamicUsers({
-    ...usersOptions,
+    ...apiOptions,
     ...(redis && { store: redisStore(redis), onError: ({ message }) => console.error(message) }),
   });
   return { redis, users, strategy: new DynamicStrategy(options, users.load) };
 }
 
 // Next.js runs this module once for route handlers, and again for pages and actions. With an
-// instance each, a webhook's forget would miss the pages. Restart `next dev` after changing create.
+// instance each, a webhook would miss the pages. Restart `next dev` after changing create.
 const shared = globalThis as { passportDynamic?: ReturnType<typeof create> };
 export const { redis, users, strategy } = (shared.passportDynamic ??= create());
 

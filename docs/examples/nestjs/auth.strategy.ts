@@ -1,0 +1,21 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { PassportStrategy } from '@nestjs/passport';
+import { type DynamicClaims, DynamicStrategy, DynamicUsers } from 'passport-dynamic';
+import type { Settings } from '../settings.js';
+import { SETTINGS } from './auth.constants.js';
+
+@Injectable()
+export class AuthStrategy extends PassportStrategy(DynamicStrategy) {
+  constructor(
+    @Inject(SETTINGS) { options }: Settings,
+    @Inject(DynamicUsers) private readonly users: DynamicUsers,
+  ) {
+    // Without refuseWithError, Nest's guard makes every refusal a 401 with no code.
+    super({ ...options, refuseWithError: true });
+  }
+
+  /** Gives `req.user`. With `userFromClaims(claims)` instead, there are no wallets or sign-outs. */
+  validate(claims: DynamicClaims) {
+    return this.users.load(claims);
+  }
+}
