@@ -31,6 +31,12 @@ export const SIGNATURE_HEADER = 'x-dynamic-signature-256';
 export const signatureOf = (body: string | Uint8Array, secret: string): string =>
   `sha256=${createHmac('sha256', secret).update(body).digest('hex')}`;
 
+const UNSIGNED =
+  `The webhook's ${SIGNATURE_HEADER} is missing or wrong. ` +
+  'Check the secret, and that the body is as it was sent.';
+const EMPTY =
+  "The webhook's body is empty. If your host has read it already, see docs/webhooks.md#the-raw-body.";
+
 const asGiven = (value: unknown) => value;
 const OPTIONS = { body: asGiven, headers: asGiven, secret: asGiven };
 
@@ -57,11 +63,8 @@ export function verifyWebhook(options: DynamicWebhookOptions): DynamicWebhookEve
     .map((key) => Buffer.from(signatureOf(bytes, key)))
     .some((right) => right.length === given.length && timingSafeEqual(right, given));
   if (!isSigned) {
-    throw new DynamicAuthError(
-      'invalid_signature',
-      `The webhook's ${SIGNATURE_HEADER} is missing or wrong. ` +
-        'Check the secret, and that the body is as it was sent.',
-    );
+    const isEmpty = given.length > 0 && bytes.length === 0;
+    throw new DynamicAuthError('invalid_signature', isEmpty ? EMPTY : UNSIGNED);
   }
 
   const event = parseJson(new TextDecoder().decode(bytes));

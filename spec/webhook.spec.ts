@@ -49,10 +49,6 @@ it.each([
   ["another secret's", signed(body, 'other')],
   ["an empty secret's", signed(body, '')],
   ['a body that was parsed and written again', { body: JSON.stringify(JSON.parse(body)) }],
-  ['an empty body', { body: '' }],
-  ['no body, as Express 5 leaves it', { body: undefined }],
-  ['no body, as Express 4 leaves it', { body: {} }],
-  ['no body, as Lambda leaves it', { body: null, headers: sentWith({ 'Content-Length': '0' }) }],
   ['a parsed body with no signature', { body: JSON.parse(body), headers: {} }],
   ['an unread body with no signature', { body: undefined, headers: { 'content-length': '2' } }],
 ])('refuses %s, and shows no secret or digest', async (_, changes) => {
@@ -66,6 +62,24 @@ it.each([
   // The stack's lines hold paths, and a folder may be named by a digest.
   const shown = inspect(error).replace(/^ +at .*/gm, '');
   expect(shown).not.toMatch(new RegExp(`${secret}|[\\da-f]{32}`));
+});
+
+it.each([
+  ['an empty body', { body: '' }],
+  ['no body, as Express 5 leaves it', { body: undefined }],
+  ['no body, as Express 4 leaves it', { body: {} }],
+  ['no body, as Lambda leaves it', { body: null, headers: sentWith({ 'Content-Length': '0' }) }],
+  [
+    'a body that the host has read already',
+    { body: Buffer.alloc(0), headers: sentWith({ 'content-length': '324' }) },
+  ],
+])('refuses %s, and does not blame the secret', async (_, changes) => {
+  expect(await failure(changes)).toMatchObject({
+    code: 'invalid_signature',
+    status: 401,
+    message:
+      "The webhook's body is empty. If your host has read it already, see docs/webhooks.md#the-raw-body.",
+  });
 });
 
 it.each(['', '{', 'null', '[]', '{"eventName":5}'])(

@@ -1,5 +1,5 @@
 import { createPrivateKey, createPublicKey, KeyObject } from 'node:crypto';
-import { allowsRs256, isStrongRsa } from '../support/rsa';
+import { flawOf, isStrongRsa } from '../support/rsa';
 import { type Fields, isFields, isString, parseJson } from '../support/values';
 import { badOption, unwrap } from './read';
 
@@ -59,9 +59,9 @@ function fromDer(key: Buffer): KeyObject | undefined {
 }
 
 function fromJwk(key: Fields): KeyObject | undefined {
-  // Node would quietly take the public half.
-  if ('d' in key) throw refuse(PRIVATE);
-  if (!allowsRs256(key)) throw refuse('is a JWK that is not meant for RS256 signatures');
+  const flaw = flawOf(key);
+  if (flaw === 'private') throw refuse(PRIVATE);
+  if (flaw) throw refuse('is a JWK that is not meant for RS256 signatures');
   return attempt(() => createPublicKey({ key, format: 'jwk' }));
 }
 

@@ -2,7 +2,7 @@ import { createPublicKey } from 'node:crypto';
 import type * as JwksRsa from 'jwks-rsa';
 import { FetchFailure } from '../http/failure';
 import { type Get, getJson } from '../http/get-json';
-import { allowsRs256, isStrongRsa, type Signer } from '../support/rsa';
+import { flawOf, isStrongRsa, type Signer } from '../support/rsa';
 import { type Fields, isFields, isList, isString } from '../support/values';
 
 /** Keys by `kid`. The entry for `undefined` serves tokens that name none. */
@@ -30,7 +30,7 @@ export async function fetchKeySet(endpoint: Get, previous?: KeySet): Promise<Key
 async function readSigners(jwks: unknown): Promise<Signer[]> {
   const entries = isFields(jwks) && isList(jwks.keys) ? jwks.keys : [];
   // One null entry would make jwks-rsa reject the whole set.
-  const keys = entries.filter(isFields).filter(allowsRs256);
+  const keys = entries.filter(isFields).filter((jwk) => !flawOf(jwk));
   const found = await readWithJwksRsa(keys);
   // It finds none where its jose does not load, as in the Vitest pool of Cloudflare Workers.
   const signers = found.length > 0 ? found : keys.flatMap(readWithNode);
@@ -55,11 +55,7 @@ async function readWithJwksRsa(keys: Fields[]): Promise<Signer[]> {
   }));
 }
 
-const PRIVATE_FIELDS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth'];
-
 function readWithNode(jwk: Fields): Signer[] {
-  // Node would take the public half of a private key, with which anyone who saw the set can sign.
-  if (PRIVATE_FIELDS.some((field) => field in jwk)) return [];
   const kid = isString(jwk.kid) && jwk.kid !== '' ? jwk.kid : undefined;
   try {
     return [{ kid, key: createPublicKey({ key: jwk, format: 'jwk' }) }];

@@ -13,8 +13,18 @@ export function isStrongRsa(key: KeyObject): boolean {
   return key.asymmetricKeyType === 'rsa' && modulusLength >= 2048 && publicExponent > 1n;
 }
 
-/** Whether a JWK's own labels, all optional, allow it to check RS256 signatures. */
-export const allowsRs256 = ({ alg, use, key_ops: ops }: Fields): boolean =>
-  (alg === undefined || alg === 'RS256') &&
-  (use === undefined || use === 'sig') &&
-  (ops === undefined || (isList(ops) && ops.includes('verify')));
+const PRIVATE_FIELDS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth'];
+
+/**
+ * Why a JWK may not check RS256 signatures, if so. Its labels are all optional. A reader would take
+ * the public half of a key that shows a private field, with which whoever has seen it can sign.
+ */
+export function flawOf(jwk: Fields): 'private' | 'mislabelled' | undefined {
+  if (PRIVATE_FIELDS.some((field) => jwk[field])) return 'private';
+  const { alg, use, key_ops: ops } = jwk;
+  const allowsRs256 =
+    (alg === undefined || alg === 'RS256') &&
+    (use === undefined || use === 'sig') &&
+    (ops === undefined || (isList(ops) && ops.includes('verify')));
+  return allowsRs256 ? undefined : 'mislabelled';
+}

@@ -33,7 +33,7 @@ issuer.setUser('contract', {
 });
 
 /** What the README's app has declared. */
-const IN_APP = { DynamicUsers, environmentId, options, env: { DYNAMIC_API_TOKEN: apiToken } };
+const IN_APP = { DynamicUsers, environmentId, options, apiOptions: { environmentId, apiToken } };
 
 const runBlock = (page, text, given = {}, modules = {}) =>
   runCode(codeBlockWith(page, text), { ...IN_APP, ...given }, modules);
@@ -152,7 +152,7 @@ describe("the manual's Redis client", () => {
         }
       },
     };
-    const env = { ...IN_APP.env, DYNAMIC_REDIS_URL: 'redis://:hunter2@127.0.0.1:1' };
+    const env = { DYNAMIC_REDIS_URL: 'redis://:hunter2@127.0.0.1:1' };
     const { redis } = await runBlock('docs/wallets.md', 'redisStore', { env }, { ioredis });
     const { connectRedis } = await runCode(read('docs/examples/redis.ts'), {}, { ioredis });
     return [redis, connectRedis(env.DYNAMIC_REDIS_URL)];

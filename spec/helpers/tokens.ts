@@ -23,6 +23,13 @@ export const claims = (changes = {}) => ({
   ...changes,
 });
 
+/** `[field, jwk]` for each private field of an RSA key, where the JWK shows only that one. */
+export const leaksOf = ({ jwk, privateKey }) =>
+  ['d', 'p', 'q', 'dp', 'dq', 'qi'].map((field) => [
+    field,
+    { ...jwk, [field]: privateKey.export({ format: 'jwk' })[field] },
+  ]);
+
 export function createKey(kid, modulusLength = 2048) {
   const pair = generateKeyPairSync('rsa', {
     modulusLength,

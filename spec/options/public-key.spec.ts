@@ -1,7 +1,7 @@
 import { createSecretKey, generateKeyPairSync } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
 import { codeOf, key, strategyWith } from '../helpers/strategy';
-import { createKey } from '../helpers/tokens';
+import { createKey, leaksOf } from '../helpers/tokens';
 
 const spki = key.pem;
 const pkcs1 = key.publicKey.export({ type: 'pkcs1', format: 'pem' });
@@ -39,6 +39,7 @@ describe('publicKey', () => {
     ['DER', key.publicKey.export({ type: 'spki', format: 'der' })],
     ['a JWK', key.jwk],
     ['a JWK with no labels', { kty: 'RSA', n: key.jwk.n, e: key.jwk.e }],
+    ['a JWK whose private fields are empty', { ...key.jwk, p: null, q: undefined }],
     ['a JWK in JSON', ` '${JSON.stringify(key.jwk, null, 2)}' `],
     ['a JWK in JSON with escaped quotes', JSON.stringify(JSON.stringify(key.jwk))],
     ['a KeyObject', key.publicKey],
@@ -78,6 +79,11 @@ describe('publicKey', () => {
     ['a private PEM after the public one', spki + secret('pkcs8', 'pem'), PRIVATE],
     ['private DER', secret('pkcs8', 'der'), PRIVATE],
     ['a private JWK', secret(undefined, 'jwk'), PRIVATE],
+    ...leaksOf(key).flatMap(([field, jwk]) => [
+      [`a JWK that shows ${field}`, jwk, PRIVATE],
+      [`a JWK in JSON that shows ${field}`, JSON.stringify(jwk), PRIVATE],
+    ]),
+    ['a JWK with more primes', { ...key.jwk, oth: [] }, PRIVATE],
     ['a private KeyObject', key.privateKey, PRIVATE],
     ['a secret KeyObject', createSecretKey('secret'), PRIVATE],
     ['a key of 2047 bits', createKey('weak', 2047).pem, WEAK],

@@ -3,7 +3,7 @@ import { JwksClient } from 'jwks-rsa';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { keyEndpoint } from '../helpers/http';
 import { codeOf, key, strategyWith } from '../helpers/strategy';
-import { createKey } from '../helpers/tokens';
+import { createKey, leaksOf } from '../helpers/tokens';
 
 const other = createKey('other');
 const weak = createKey('other', 1024);
@@ -31,6 +31,7 @@ const UNUSABLE = [
   ['a key with odd key_ops', { ...other.jwk, key_ops: 'verify' }],
   ['a key for another algorithm', { ...other.jwk, alg: 'PS256' }],
   ['a private key', { ...other.privateKey.export({ format: 'jwk' }), kid: 'other' }],
+  ...leaksOf(other).map(([field, jwk]) => [`a key that shows ${field}`, jwk]),
   ['a key with more primes', { ...other.jwk, oth: [] }],
   ['a key of another type', { ...other.jwk, kty: 'rsa' }],
   ['an EC key', { ...curve, kid: 'other' }],
@@ -73,6 +74,11 @@ describe.each([
     expect([await code(key.token()), await code(other.token())]).toEqual(['ok', 'ok']);
   });
 
+  it('takes a key whose private fields are there, but empty', async () => {
+    const code = await withSet({ ...key.jwk, p: null, q: '' });
+    expect(await code(key.token())).toBe('ok');
+  });
+
   it('uses the key that the header names, and no other', async () => {
     const code = await withSet(key.jwk, other.jwk);
     expect(await code(other.token({ kid: other.kid }, { kid: key.kid }))).toBe('invalid_signature');
@@ -96,4 +102,16 @@ describe.each([
     expect(await code(key.token())).toBe('ok');
     expect(await code(other.token({}, { kid: key.kid }))).toBe('invalid_signature');
   });
+});
+
+it('jwks-rsa is the reader where it runs, and is given no key that is unfit', async () => {
+  const getKeys = vi.spyOn(JwksClient.prototype, 'getKeys');
+  const code = await withSet(key.jwk, leaksOf(other)[1][1]);
+  expect(await code(key.token())).toBe('ok');
+  expect(await getKeys.mock.results[0].value).toEqual([key.jwk]);
+
+  // Node would read the set's own key.
+  getKeys.mockResolvedValue([other.jwk]);
+  const swapped = await withSet(key.jwk);
+  expect([await swapped(other.token()), await swapped(key.token())]).toEqual(['ok', 'unknown_key']);
 });

@@ -1,7 +1,7 @@
 // Follows docs/going-live.md in Chromium. It is part of nextjs.spec.ts, whose project it uses.
 import { parseEnv } from 'node:util';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { codeBlocks, read } from '../helpers/docs';
+import { codeBlocks, codeBlockWith, read } from '../helpers/docs';
 import { fetchesTo } from '../helpers/process';
 import { deliver, event, WEBHOOK_SECRET } from '../helpers/webhook';
 import { launchChromium, startServer, variablesOf } from './helpers';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseEnv } from 'node:util';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, vi } from 'vitest';
 import {
   codeBlocks,
   codeBlockWith,
@@ -13,7 +13,7 @@ import {
   withRedis,
 } from '../helpers/docs';
 import { asBearer, asCookie, call } from '../helpers/http';
-import { inPlaceOfDynamic } from '../helpers/process';
+import { inPlaceOfDynamic, LOOPBACK_ONLY } from '../helpers/process';
 import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { freePort, startRedis, startServer } from './helpers';
 import { startCachingNginx } from './nginx';
@@ -51,13 +51,17 @@ const APP_MODULE = `
     return app;
   };`;
 
-it.each(['jest@29', 'jest@30'])("passes the manual's tests under default %s", (jest) => {
-  const folder = newProject(jest, pack().tarball, jest, 'express', 'supertest');
+it.each([
+  ['jest@29', 'jest'],
+  ['jest@30', 'jest'],
+  ['vitest@4', 'vitest run --globals'],
+])("passes the manual's tests under default %s", (runner, command) => {
+  const folder = newProject(runner, pack().tarball, runner, 'express', 'supertest');
   writeFileSync(join(folder, 'app.js'), APP_MODULE);
   for (const file of ['auth.test.js', 'sign-out.test.js']) {
     writeFileSync(join(folder, file), codeBlockWith('docs/testing.md', `// ${file}`));
   }
-  expect(run(folder, 'npx', 'jest', '--no-color')).toMatch(/Tests: +3 passed, 3 total/);
+  expect(run(folder, 'npx', ...command.split(' '), '--no-color')).toMatch(/Tests:? +3 passed/);
 });
 
 const issuer = createTestIssuer();
@@ -211,6 +215,29 @@ describe.each([
       b.child.kill('SIGTERM');
       expect((await b.ended).code).toBe(0);
     }, 60_000);
+
+    it.each([
+      ['node app.mjs', wholeReadmeApp()],
+      ['npm start', withRedis(wholeReadmeApp())],
+    ])("runs under the manual's stand-in by %s, and ends with it", async (command, code) => {
+      write('app.mjs', code);
+      write('stand-in.mjs', codeBlockWith('docs/testing.md', '// stand-in.mjs'));
+      run(folder, 'npm', 'pkg', 'set', 'scripts.start=node app.mjs');
+      const { DYNAMIC_REDIS_URL } = parseEnv((await startSharing()).lines);
+      const env = { ...LOOPBACK_ONLY, DYNAMIC_REDIS_URL, npm_config_update_notifier: 'false' };
+      const args = [process.execPath, 'stand-in.mjs', ...command.split(' ')];
+      const { url, printed, child } = await startServer(folder, args, env, true);
+      const user = asBearer((await printed(/token: (\S+)/))[1]);
+      expect((await call(`${url}/me`, user)).body.wallets).toMatchObject([{ chain: 'eip155' }]);
+      // The route has looked the user up afresh, and was given no address.
+      expect((await call(`${url}/payout`, user, 'POST')).status).toBe(403);
+
+      child.kill('SIGTERM');
+      await vi.waitFor(async () => {
+        expect(child.exitCode ?? child.signalCode).not.toBeNull();
+        await expect(call(url)).rejects.toThrow('fetch failed');
+      }, 20_000);
+    });
 
     it.each([
       ['gives each visitor their own reply', app, ['ann', 'bob', 401]],
