@@ -28,6 +28,6 @@ jobs:
       - run: npm run lint
       - run: npx tsc --noEmit
       - run: npm test -- --coverage
-      - name: Install the tarball
+      - name: Install the tarball, and run it on Node 20.12
         if: matrix.node == 20
         run: npm run test:system -- spec/system/tarball.spec.ts

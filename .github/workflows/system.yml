@@ -14,8 +14,12 @@ jobs:
   everything:
     runs-on: ubuntu-latest
     timeout-minutes: 90
+    strategy:
+      fail-fast: false
+      matrix:
+        node: [20, 24]
     # Debian, whose Chromium is an ordinary package.
-    container: node:20-bookworm
+    container: node:${{ matrix.node }}-bookworm
     env:
       # Fail, and do not skip, if the earlier releases cannot be built from the history.
       REQUIRE_RELEASES: 'true'

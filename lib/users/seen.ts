@@ -8,7 +8,10 @@ import type { DynamicClaims } from '../token/claims';
 export interface Seen {
   /** The latest `iat`. */
   readonly newest: number;
-  /** Each value of `verifiedCredentialsHashes`, which tells apart tokens of the same second. */
+  /**
+   * Each value of `verifiedCredentialsHashes`, which tells apart tokens of the same second. It covers
+   * credential ids and not addresses, so it cannot prove a wallet.
+   */
   readonly hashes: readonly string[];
 }
 

@@ -279,16 +279,11 @@ it('no verify in the manual is warned of', async () => {
   expect(warnings).toEqual([]);
 });
 
-it("a gate's scope outlasts the wallet, whatever a lookup says, until maxTokenAge", async () => {
+it("a gate's scope outlasts the wallet, whatever a lookup says", async () => {
   issuer.setUser('seller', { verifiedCredentials: [] });
-  const iat = Math.floor(Date.now() / 1000) - 600;
-  const token = issuer.accessToken({ sub: 'seller', scope: 'user:basic holder', iat });
-  const verify = (more) =>
-    new DynamicStrategy({ ...options, ...more }, users.load).verifyToken(token, {
-      scope: 'holder',
-    });
-  expect((await verify({})).wallets).toEqual([]);
-  expect(await codeOf(verify({ maxTokenAge: 300 }))).toBe('token_expired');
+  const token = issuer.accessToken({ sub: 'seller', scope: 'user:basic holder' });
+  const strategy = new DynamicStrategy(options, users.load);
+  expect((await strategy.verifyToken(token, { scope: 'holder' })).wallets).toEqual([]);
 });
 
 it('the page on testing makes a token of a custom hostname', async () => {

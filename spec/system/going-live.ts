@@ -1,13 +1,12 @@
 // Follows docs/going-live.md in Chromium. It is part of nextjs.spec.ts, whose project it uses.
 import { parseEnv } from 'node:util';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { codeBlocks, codeBlockWith, read } from '../helpers/docs';
+import { codeBlocks, read } from '../helpers/docs';
 import { fetchesTo } from '../helpers/process';
 import { deliver, event, WEBHOOK_SECRET } from '../helpers/webhook';
-import { launchChromium, startServer, variablesOf } from './helpers';
+import { launchChromium, startServer, startStandIn, variablesOf } from './helpers';
 import { SDK_VARIABLES, startInternet } from './internet';
 import { build, mockFonts, NEXT_START, PLACEHOLDERS, QUIET } from './nextjs-project';
-import { write } from './projects';
 
 const PAGE = read('docs/going-live.md');
 const LIVE = parseEnv(codeBlocks('docs/going-live.md', 'sh')[0].replaceAll('.io', '.test'));
@@ -79,12 +78,12 @@ export function describeGoingLive(folderOf) {
 
     it("next dev runs under the manual's stand-in, and a wallet with no id is no warning", async () => {
       const wallet = "{ verifiedCredentials: [{ address: '0xa', chain: 'eip155' }] }";
-      const script = codeBlockWith('docs/testing.md', '// stand-in.mjs');
-      write(folderOf(), 'stand-in.mjs', `${script}\nissuer.setUser('user-1', ${wallet});`);
-      const command = 'node stand-in.mjs npm run dev -- -H 127.0.0.1'.split(' ');
       const env = { ...QUIET, ...mockFonts(folderOf()), NODE_ENV: undefined };
-      const { url, printed } = await startServer(folderOf(), command, env, true);
-      const [, value] = await printed(/token: (\S+)/);
+      const [command, more] = [
+        'npm run dev -- -H 127.0.0.1',
+        `issuer.setUser('user-1', ${wallet});`,
+      ];
+      const { url, token: value } = await startStandIn(folderOf(), command, env, more);
       const browser = await launchChromium();
       onTestFinished(() => browser.close());
       const page = await browser.newPage();

@@ -7,10 +7,11 @@ import { createClient } from '@redis/client';
 import { redisStore } from 'passport-dynamic';
 import { chromium } from 'playwright-core';
 import { onTestFinished, vi } from 'vitest';
+import { codeBlockWith } from '../helpers/docs';
 import { call, serve } from '../helpers/http';
 import { start, startScript } from '../helpers/process';
 import { WEBHOOK_SECRET } from '../helpers/webhook';
-import { run } from './projects';
+import { run, write } from './projects';
 
 export async function freePort() {
   const placeholder = createServer();
@@ -34,13 +35,23 @@ export const variablesOf = (issuer) => ({
 });
 
 /** Starts a server on the port that it is given as PORT, and waits until it answers. */
-export async function startServer(folder, [command, ...args], env = {}, detached = false) {
+export async function startServer(folder, [command, ...args], env = {}) {
   const PORT = await freePort();
-  const server = start(command, args, { PORT, ...env }, folder, detached);
+  const server = start(command, args, { PORT, ...env }, folder);
   const url = `http://127.0.0.1:${PORT}`;
   const hasEnded = server.ended.then(({ output }) => Promise.reject(new Error(output)));
   await Promise.race([vi.waitFor(() => call(url), { timeout: 60_000 }), hasEnded]);
   return { ...server, url };
+}
+
+/** Runs a command under the manual's stand-in.mjs, to which `more` is added. */
+export async function startStandIn(folder, command, env, more = '') {
+  write(folder, 'stand-in.mjs', codeBlockWith('docs/testing.md', '// stand-in.mjs') + more);
+  const args = [process.execPath, 'stand-in.mjs', ...command.split(' ')];
+  const server = await startServer(folder, args, env);
+  // It could not pass a SIGKILL on.
+  onTestFinished(async () => void (server.child.kill('SIGTERM'), await server.ended));
+  return { ...server, token: (await server.printed(/token: (\S+)/))[1] };
 }
 
 /** It can reach loopback and nothing else. `rules` may send made-up hosts there. */

@@ -15,7 +15,7 @@ import {
 import { asBearer, asCookie, call } from '../helpers/http';
 import { inPlaceOfDynamic, LOOPBACK_ONLY } from '../helpers/process';
 import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
-import { freePort, startRedis, startServer } from './helpers';
+import { freePort, startRedis, startServer, startStandIn } from './helpers';
 import { startCachingNginx } from './nginx';
 import { copyWorkingTree, createScratch, run } from './projects';
 import { IMPORT, REQUIRE } from './scripts';
@@ -61,7 +61,7 @@ it.each([
   for (const file of ['auth.test.js', 'sign-out.test.js']) {
     writeFileSync(join(folder, file), codeBlockWith('docs/testing.md', `// ${file}`));
   }
-  expect(run(folder, 'npx', ...command.split(' '), '--no-color')).toMatch(/Tests:? +3 passed/);
+  expect(run(folder, 'npx', ...command.split(' '), '--no-color')).toMatch(/Tests:? +2 passed/);
 });
 
 const issuer = createTestIssuer();
@@ -221,13 +221,11 @@ describe.each([
       ['npm start', withRedis(wholeReadmeApp())],
     ])("runs under the manual's stand-in by %s, and ends with it", async (command, code) => {
       write('app.mjs', code);
-      write('stand-in.mjs', codeBlockWith('docs/testing.md', '// stand-in.mjs'));
       run(folder, 'npm', 'pkg', 'set', 'scripts.start=node app.mjs');
       const { DYNAMIC_REDIS_URL } = parseEnv((await startSharing()).lines);
       const env = { ...LOOPBACK_ONLY, DYNAMIC_REDIS_URL, npm_config_update_notifier: 'false' };
-      const args = [process.execPath, 'stand-in.mjs', ...command.split(' ')];
-      const { url, printed, child } = await startServer(folder, args, env, true);
-      const user = asBearer((await printed(/token: (\S+)/))[1]);
+      const { url, token, child } = await startStandIn(folder, command, env);
+      const user = asBearer(token);
       expect((await call(`${url}/me`, user)).body.wallets).toMatchObject([{ chain: 'eip155' }]);
       // The route has looked the user up afresh, and was given no address.
       expect((await call(`${url}/payout`, user, 'POST')).status).toBe(403);

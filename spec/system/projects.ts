@@ -64,13 +64,13 @@ export function logVersions(folder, ...names) {
 
 const nodes = {};
 
-/** The path of that major version's latest Node. */
+/** The path of the latest Node whose version begins so. */
 export const nodeOf = (major) => (nodes[major] ??= findNode(major));
 
 function findNode(major) {
   const args = ['--yes', `node@${major}`, '-p', 'process.version + " " + process.execPath'];
   const [, version, path] = /^(\S+) (.*)/.exec(execFileSync('npx', args, { encoding: 'utf8' }));
-  if (!version.startsWith(`v${major}.`)) throw new Error(`npx gave Node ${version}.`);
+  if (!`${version}.`.startsWith(`v${major}.`)) throw new Error(`npx gave Node ${version}.`);
   console.info(`Versions: Node ${version}`);
   return path;
 }

@@ -1,9 +1,11 @@
 // One install of the tarball. It needs no other program and no generator, so each pull request runs it.
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
+import { read } from '../helpers/docs';
 import { filesIn, linksIn } from '../helpers/links';
-import { createScratch, run, write } from './projects';
+import { createScratch, nodeOf, run, write } from './projects';
 import { IMPORT } from './scripts';
+import { APPS, expectToRun } from './whole-app';
 
 const { pack, newProject } = createScratch();
 let app, installed;
@@ -40,4 +42,14 @@ it('has what each of its links leads to, and each page that an error or a commen
 it('verifies a token', () => {
   write(app, 'verify.mjs', IMPORT);
   expect(run(app, process.execPath, 'verify.mjs')).toBe('me\n');
+});
+
+it('runs on the oldest Node that it promises', async () => {
+  const node = nodeOf(`${JSON.parse(read('package.json')).engines.node.replace('>=', '')}.0`);
+  for (const [file, code] of Object.entries(APPS)) {
+    write(app, file, code);
+    await expectToRun(app, node, file);
+  }
+  write(app, 'verify.mjs', IMPORT);
+  expect(run(app, node, 'verify.mjs')).toBe('me\n');
 });

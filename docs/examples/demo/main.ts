@@ -1,3 +1,5 @@
+// `npm start` runs this on a stand-in for Dynamic. With the variables of docs/going-live.md, it
+// checks real tokens that you paste into its page instead.
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';

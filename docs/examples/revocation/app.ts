@@ -1,3 +1,4 @@
+// Checks each request against list.ts. Subscribe the webhook to the events that webhook.ts names.
 import express, { type RequestHandler } from 'express';
 import passport from 'passport';
 import {

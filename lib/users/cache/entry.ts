@@ -17,7 +17,7 @@ export interface Entry {
   readonly order: number;
   /** The user's marker, as last read from the store. Only a `forget` writes one, and each is new. */
   readonly marker?: string | undefined;
-  /** The entry's stamp, if the store has one. Releases with no marker forget by changing it. */
+  /** The entry's stamp, if the store has one. Releases with no marker forget by changing or deleting it. */
   readonly generation?: string | undefined;
   readonly answer?: Answer | undefined;
   /** Every session that any answer showed revoked. */
