@@ -7,8 +7,9 @@ import { freePort, redisCli, startRedis } from './helpers';
 export async function startAddress(firstPort, ...settings) {
   let [target, isSilent, opened] = [firstPort, false, 0];
   const links = new Set();
-  const server = createServer((client) => {
-    const redis = connect(Number(target), '127.0.0.1');
+  // With Nagle's algorithm, the second of two replies would wait 40 ms.
+  const server = createServer({ noDelay: true }, (client) => {
+    const redis = connect(Number(target), '127.0.0.1').setNoDelay();
     const link = { client, isCut: isSilent };
     links.add(link);
     opened++;

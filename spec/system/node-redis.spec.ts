@@ -45,11 +45,14 @@ describe.each([4, SHIFTING, 6])('on node-redis %s, a process', (major) => {
 
   if (major === SHIFTING) {
     it("gives nobody another's wallets when the client's defaults shift its replies", async () => {
-      const setup = await start('defaults');
-      // It must meet the reset with a command that it is about to write.
+      // It must meet the reset with a command that it is about to write, and more behind that.
+      // With fewer, it may hang for good instead, so each try has a new client.
       let heard = '';
-      for (let i = 0; i < 100 && !heard.includes('another key'); i++) {
+      for (let i = 0; i < 40 && !heard.includes('another key'); i++) {
+        const setup = await start('defaults');
         heard = await throughReset(setup);
+        setup.child.kill('SIGKILL');
+        await setup.redis.stop();
       }
       expect(heard).toContain('another key');
     });
