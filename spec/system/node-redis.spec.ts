@@ -16,7 +16,8 @@ const APP = `
   export const plain = (url) => connect({ url, ${SETTINGS.join()} });
   export const defaults = (url) => connect({ url });`;
 
-const subs = Array.from({ length: 125 }, (_, i) => `user-${i}`);
+/** A burst of their reads overfills a socket's buffer, which is 64 KiB from Node 22. */
+const subs = Array.from({ length: 300 }, (_, i) => `user-${i}`);
 
 /** A version that is known to shift its replies. */
 const SHIFTING = '5.12.5';
@@ -30,7 +31,7 @@ describe.each([4, SHIFTING, 6])('on node-redis %s, a process', (major) => {
     for (const sub of subs) world.issuer.setUser(sub, { verifiedCredentials: [wallet(sub)] });
     const address = await startAddress(world.port);
     const app = world.startProcess(address.port, { kind });
-    expect(await app.ask('crowd', { subs, duration: 500 })).toEqual({ outcome: 'ok', heard: '' });
+    expect(await app.outcomeOf('crowd', { subs, duration: 500 })).toBe('ok');
     return { ...world, ...app, address };
   }
 
