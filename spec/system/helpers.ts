@@ -10,6 +10,7 @@ import { onTestFinished, vi } from 'vitest';
 import { codeBlockWith } from '../helpers/docs';
 import { call, serve } from '../helpers/http';
 import { start, startScript } from '../helpers/process';
+import { tls } from '../helpers/tls';
 import { WEBHOOK_SECRET } from '../helpers/webhook';
 import { run, write } from './projects';
 
@@ -72,6 +73,16 @@ export async function startRedis(port, ...more) {
   const redis = start('redis-server', ['--bind', '127.0.0.1', ...settings, ...more], {}, folder);
   await redis.printed(/Ready to accept connections/);
   return redis;
+}
+
+/** The settings with which a Redis also serves TLS at `port`, under the specs' certificate. */
+export function tlsSettings(port) {
+  const folder = temporaryFolder();
+  const files = ['cert', 'key'].flatMap((name) => {
+    write(folder, name, tls[name]);
+    return [`--tls-${name}-file`, join(folder, name)];
+  });
+  return ['--tls-port', port, '--tls-auth-clients', 'no', ...files];
 }
 
 /** A client of the Redis at `port` until the test ends, and a store on it. */

@@ -1,9 +1,8 @@
 // redisStore with each client that it takes, on a real Redis and a real Cluster.
-import { join } from 'node:path';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { tls } from '../helpers/tls';
 import { ENV } from '../helpers/tokens';
-import { freePort, redisCli, refuseCommands, startRedis, temporaryFolder } from './helpers';
+import { freePort, redisCli, refuseCommands, startRedis, tlsSettings } from './helpers';
 import { createScratch, run, write } from './projects';
 import { createProject, startWorld } from './redis-world';
 
@@ -101,13 +100,8 @@ describe.each([
   });
 
   it("they do so with the app's own settings, and print nothing themselves", async () => {
-    const [files, port] = [temporaryFolder(), await freePort()];
-    const settings = ['--tls-port', port, '--tls-auth-clients', 'no'];
-    for (const name of ['cert', 'key']) {
-      write(files, name, tls[name]);
-      settings.push(`--tls-${name}-file`, join(files, name));
-    }
-    const world = await startWorld(folder, ...settings, '--rename-command', 'HELLO', '');
+    const port = await freePort();
+    const world = await startWorld(folder, ...tlsSettings(port), '--rename-command', 'HELLO', '');
     const options = { kind: 'own', url: `rediss://127.0.0.1:${port}` };
     const [a, b] = [0, 1].map(() => world.startProcess(port, options));
     await expectSharing(world.issuer, a, b);

@@ -1,7 +1,6 @@
 // The second tries and the example's client cost nothing elsewhere, on a real Redis.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
-import { join } from 'node:path';
 import { redisStore } from 'passport-dynamic';
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { connectRedis } from '../../docs/examples/redis';
@@ -9,8 +8,7 @@ import { codeOf, errorOf, sleep } from '../helpers/strategy';
 import { tls } from '../helpers/tls';
 import { fakeApi, heardBy, issued, withApi } from '../helpers/users';
 import { RECONNECTED, startAddress } from './failover';
-import { figureOf, freePort, redisCli, startRedis, temporaryFolder } from './helpers';
-import { write } from './projects';
+import { figureOf, freePort, redisCli, startRedis, tlsSettings } from './helpers';
 
 const REFUSED = 'user_refused';
 const of = (sub) => issued(100, 'a', { sub });
@@ -118,12 +116,8 @@ it('on an address that stays on a replica, forget says why it fails, and the con
 
 it('forget works again in time, though the first attempt to reconnect gets no answer', async () => {
   // With TLS, an attempt lasts until the handshake, which a link on loopback can keep back.
-  const [files, secure] = [temporaryFolder(), await freePort()];
-  const settings = ['cert', 'key'].flatMap((name) => {
-    write(files, name, tls[name]);
-    return [`--tls-${name}-file`, join(files, name)];
-  });
-  await startRedis(port, '--tls-port', secure, '--tls-auth-clients', 'no', ...settings);
+  const secure = await freePort();
+  await startRedis(port, ...tlsSettings(secure));
   const address = await startAddress(secure);
   const { users } = await startInstance(address.port, 'rediss');
   const opened = address.opened();

@@ -1,17 +1,18 @@
 // No write of an answer can undo a forget.
-import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, freezeClock, freezeTimeouts, nextTurn, sleep } from '../../helpers/strategy';
+import { beforeEach, describe, expect, it } from 'vitest';
+import {
+  advance,
+  after,
+  freezeClock,
+  freezeTimeouts,
+  nextTurn,
+  sleep,
+} from '../../helpers/strategy';
 import { fakeApi, fleet, issued, KEY, mapStore, MARKER_KEY, withApi } from '../../helpers/users';
 
 const [MINUTE, DAY] = [60_000, 86_400_000];
 const REFUSED = 'user_refused';
 const stored = (store, key) => JSON.parse(store.entries.get(key).value);
-
-async function later(promise, delay = 2000) {
-  await nextTurn();
-  await vi.advanceTimersByTimeAsync(delay);
-  return promise;
-}
 
 beforeEach(() => {
   freezeClock();
@@ -76,7 +77,7 @@ describe.each([
     await nextTurn();
     api.revoke('session-1');
     await all[forgetter].users.forget('user-1');
-    expect(await later(loaded)).toBe('old');
+    expect(await after(2000, loaded)).toBe('old');
     return { api, all: [withApi({ store, ...options }, api), ...Object.values(all)] };
   }
 
@@ -111,7 +112,7 @@ describe('four processes make one lookup for each of 100 users', () => {
     await first(all);
     api.fetch.mockClear();
     for (const { load } of all)
-      for (let i = 0; i < 100; i++) await later(load(issued(1, 'a', { sub: `${i}` })), 700);
+      for (let i = 0; i < 100; i++) await after(700, load(issued(1, 'a', { sub: `${i}` })));
     return api.lookups();
   }
 

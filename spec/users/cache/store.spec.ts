@@ -1,7 +1,14 @@
 import Keyv from 'keyv';
 import { DynamicApiError } from 'passport-dynamic';
-import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, errorOf, freezeClock, freezeTimeouts, nextTurn } from '../../helpers/strategy';
+import { beforeEach, describe, expect, it } from 'vitest';
+import {
+  advance,
+  after,
+  errorOf,
+  freezeClock,
+  freezeTimeouts,
+  nextTurn,
+} from '../../helpers/strategy';
 import {
   fleet,
   issued,
@@ -192,11 +199,6 @@ describe.each([
   ['is silent', never, 500, /"no answer in 500 ms"/],
 ])('a store that %s', (_, fault, wait, reason) => {
   beforeEach(() => freezeTimeouts());
-  const after = async (promise) => {
-    await nextTurn();
-    await vi.advanceTimersByTimeAsync(wait);
-    return promise;
-  };
 
   it.each([
     ['get', 0],
@@ -213,7 +215,7 @@ describe.each([
       let calls = 0;
       store[method].mockImplementation((...args) => (calls++ === good ? fault() : works(...args)));
       const { api, load, onError } = withApi({ store, timeout: 1000 });
-      expect([await after(load()), await load(), api.lookups()]).toEqual(['old', 'old', 1]);
+      expect([await after(wait, load()), await load(), api.lookups()]).toEqual(['old', 'old', 1]);
       expect(onError).toHaveBeenCalledExactlyOnceWith(expect.any(DynamicApiError));
       const [[{ message, cause }]] = onError.mock.calls;
       expect(message).toMatch(new RegExp(`^store.${method} failed with ${reason.source}\\.$`));
@@ -230,7 +232,7 @@ describe.each([
     api.link('new');
     const set = store.set.getMockImplementation();
     store.set.mockImplementation((key, ...rest) => (key === bad ? fault() : set(key, ...rest)));
-    const error = await after(errorOf(b.users.forget('user-1')));
+    const error = await after(wait, errorOf(b.users.forget('user-1')));
     expect(error.message).toContain('store.set failed');
     expect(b.onError).toHaveBeenCalledTimes(wait ? 1 : 2);
     expect(b.onError).toHaveBeenLastCalledWith(error);
