@@ -44,15 +44,16 @@ export class CheckedStore {
   }
 
   /**
-   * Gives each key's value, which is `undefined` for a miss, or no list if any key fails. A failed
-   * read lets a signed-out user in, so one that rejects within the deadline gets a second try.
-   * `report` may be told of both, and reads that go together can share one.
+   * Gives each key's decoded value, or no list if any key fails, as it does if `decode` throws. A
+   * failed read lets a signed-out user in, so one that rejects within the deadline gets a second
+   * try. `report` may be told of both, and reads that go together can share one.
    */
-  async get(
+  async get<T>(
     keys: readonly string[],
+    decode: (fields: Fields | undefined) => T,
     report: Report = onlyFirst(this.config.report),
-  ): Promise<(Fields | undefined)[] | undefined> {
-    const send = () => keys.map(async (key) => check(key, await this.store.get(key)));
+  ): Promise<T[] | undefined> {
+    const send = () => keys.map(async (key) => decode(check(key, await this.store.get(key))));
     let isOver = false;
     const first = send();
     const values = Promise.all(first).catch(async (cause: unknown) => {
@@ -69,8 +70,8 @@ export class CheckedStore {
   }
 
   set(key: string, fields: Fields, ttl: number): Promise<void> {
-    const value = JSON.stringify({ format: FORMAT, passportDynamicKey: key, ...fields });
     return this.ask('set', async () => {
+      const value = JSON.stringify({ format: FORMAT, passportDynamicKey: key, ...fields });
       if ((await this.store.set(key, value, ttl)) === false) throw new Error('it gave false');
     });
   }

@@ -34,8 +34,9 @@ export class Revocations {
   /** Brings memory up to date with the store. Never rejects. */
   async sync(sessionId: string, report: Report): Promise<void> {
     if (!this.store || !isSessionId(sessionId)) return;
-    const values = await this.store.get([this.store.keyOf('revoked', sessionId)], report);
-    if (values?.[0]?.revoked === true) this.memory.set(sessionId, true);
+    const keys = [this.store.keyOf('revoked', sessionId)];
+    const values = await this.store.get(keys, (fields) => fields?.revoked === true, report);
+    if (values?.[0]) this.memory.set(sessionId, true);
   }
 
   /** Rejects if the store fails, and holds in this process even then. */

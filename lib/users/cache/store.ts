@@ -25,9 +25,9 @@ export class Store {
   /** `undefined` if the store fails. An answer that is not stamped with the marker is left out. */
   async read(userId: string, report?: Report): Promise<Entry | undefined> {
     const keys = [this.store.keyOf('user', userId), this.store.keyOf('forget', userId)];
-    const values = await this.store.get(keys, report);
+    const values = await this.store.get(keys, decode, report);
     if (!values) return undefined;
-    const [entry, marker] = [decode(values[0]), text(values[1]?.generation)];
+    const [entry, marker] = [values[0] ?? NOTHING, values[1]?.generation];
     const stands = marker === undefined || marker === entry.generation;
     return { ...entry, marker, answer: stands ? entry.answer : undefined };
   }
