@@ -56,7 +56,8 @@ export class DynamicAuthError extends Error {
 }
 
 /**
- * A user who cannot be looked up (503). The token may be good, so do not sign the user out.
+ * A user who cannot be looked up, or checked for a sign-out (503).
+ * The token may be good, so do not sign the user out.
  *
  * @example
  * if (error instanceof DynamicApiError) res.status(error.status).json({ code: error.code });

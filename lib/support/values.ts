@@ -14,7 +14,7 @@ export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
 /** Unlike `Array.isArray`, leaves the items `unknown`. */
 export const isList = (value: unknown): value is unknown[] => Array.isArray(value);
 
-/** Seconds since 1970, within the range of a `Date`. */
+/** A time since 1970, which is within the range of a `Date` both as seconds and as milliseconds. */
 export const isTime = (value: unknown): value is number =>
   typeof value === 'number' && Math.abs(value) <= 8.64e12;
 

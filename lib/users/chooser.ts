@@ -1,10 +1,9 @@
 import { DynamicApiError, verdict } from '../errors';
 import { MAX_TIMER, within } from '../http/deadline';
-import { onlyFirst } from '../support/report';
 import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../support/stopwatch';
 import { type Answer, type Entry, merge } from './cache/entry';
 import type { Keeper } from './cache/keeper';
-import type { Revocations } from './cache/revocations';
+import type { Recheck } from './gate';
 import type { UsersConfig } from './options';
 import { Flights } from './pacing/flights';
 import type { Pacer } from './pacing/pacer';
@@ -21,8 +20,7 @@ const ALWAYS_PAUSED = 'Cannot look up the user: this process was paused during e
 /**
  * A cache policy with stale-if-error: which answer serves a token. It must have been asked for after
  * the token was first seen, and be under `cacheMaxAge` old. Failing that, the request waits for a
- * lookup. If there can be none, or during an outage, an answer may be `maxStale` older. A session
- * that an event or any lookup has shown revoked is refused without one.
+ * lookup. If there can be none, or during an outage, an answer may be `maxStale` older.
  */
 export class Chooser {
   private readonly flights: Flights;
@@ -30,16 +28,14 @@ export class Chooser {
   constructor(
     private readonly config: UsersConfig,
     private readonly keeper: Keeper,
-    private readonly revocations: Revocations,
     private readonly pacer: Pacer,
   ) {
     this.flights = new Flights(config, keeper, pacer);
   }
 
-  async profileFor(token: Token): Promise<string> {
+  async profileFor(token: Token, recheck: Recheck): Promise<string> {
     const [{ keeper, config }, { userId }] = [this, token];
     let result: Result = PAUSED;
-    await this.sync(token);
     for (let tries = 0; result.kind === 'paused' && tries < TRIES_ACROSS_PAUSES; tries++) {
       const kept = keeper.recall(userId);
       const fresh = this.fromKept(token, kept, 0);
@@ -51,10 +47,9 @@ export class Chooser {
       if (stale) return stale;
 
       result = lookup.kind === 'under way' ? await this.waitFor(lookup.result) : lookup;
+      if (lookup.kind === 'under way') await recheck(result);
       if (result.kind === 'found')
         return this.fromFound(token, result.entry, keeper.recall(userId));
-      // During the wait, the old answer may have been forgotten or replaced.
-      if (lookup.kind === 'under way') await keeper.sync(userId);
     }
     if (result.kind === 'paused') config.report(new DynamicApiError(ALWAYS_PAUSED));
     const stale = this.fromKept(token, keeper.recall(userId), config.maxStale);
@@ -62,30 +57,14 @@ export class Chooser {
     throw new DynamicApiError(result.kind === 'failed' ? result.reason : ALWAYS_PAUSED);
   }
 
-  /** The reads go together, so that a request has one wait for the store, and one report of it. */
-  private sync({ userId, sessions }: Token): Promise<unknown> {
-    const report = onlyFirst(this.config.report);
-    return Promise.all([
-      this.keeper.sync(userId, report),
-      ...sessions.map((id) => this.revocations.sync(id, report)),
-    ]);
-  }
-
-  private refuseIfRevoked({ sessions }: Token, byLookups: readonly string[]): void {
-    if (!sessions.some((id) => byLookups.includes(id) || this.revocations.has(id))) return;
-    throw verdict("The token's session has been revoked, as by signing out. Sign in again.");
-  }
-
-  private fromKept(token: Token, { answer, revoked }: Entry, maxStale: number): string | undefined {
-    this.refuseIfRevoked(token, revoked);
+  private fromKept(token: Token, { answer }: Entry, maxStale: number): string | undefined {
     const serves = answer && this.isYoung(answer, maxStale) && covers(answer.seen, token.seen);
     return serves ? profileOrRefusal(answer) : undefined;
   }
 
   /** A request gets the lookup that it waited for, whatever its age, unless a later one has come. */
   private fromFound(token: Token, found: Entry, kept: Entry): string {
-    const { answer, revoked, gone } = merge({ before: found, now: kept });
-    this.refuseIfRevoked(token, revoked);
+    const { answer, gone } = merge({ before: found, now: kept });
     // Another machine's answer may only seem later, so it must be young enough by itself.
     const mayServe = answer && (!this.config.store || this.isYoung(answer, 0));
     const isOvertaken = gone > found.order || (mayServe && covers(answer.seen, token.seen));

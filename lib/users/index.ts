@@ -1,17 +1,23 @@
-import { type DynamicUser, requiredFields, withOptionalFields } from '../identity/user';
+import {
+  type DynamicUser,
+  requiredFields,
+  userFromClaims,
+  withOptionalFields,
+} from '../identity/user';
 import { type DynamicWallet, walletsOf } from '../identity/wallet';
 import { badOption } from '../options/read';
 import { isFields, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
 import type { DynamicWebhookEvent } from '../webhook';
+import { DenyList, isSessionId } from './cache/deny-list';
 import { Keeper } from './cache/keeper';
-import { Revocations } from './cache/revocations';
 import { Chooser } from './chooser';
-import { readEvent } from './events';
+import { createEventReader } from './events';
+import { Gate } from './gate';
 import { type DynamicUsersOptions, readUsersConfig } from './options';
 import { Pacer } from './pacing/pacer';
 import { parseProfile, type Profile } from './profile';
-import { tokenOf } from './seen';
+import { type Token, tokenOf } from './seen';
 import { checkUserId } from './user-id';
 
 /** A user whose credentials have been looked up. */
@@ -21,8 +27,8 @@ export interface DynamicLoadedUser extends DynamicUser {
 }
 
 /**
- * Asks Dynamic's admin API for what an access token lacks: the user's wallets, and whether the
- * session has been revoked.
+ * Knows what a token cannot say: whether its user has signed out since, and, from Dynamic's admin
+ * API, which wallets they have. An app has one, so that it has one list of sign-outs.
  *
  * @example
  * const users = new DynamicUsers({ environmentId, apiToken });
@@ -32,29 +38,70 @@ export class DynamicUsers {
   // These are #private so that nothing which prints the instance can reach the API token.
   readonly #environmentId: string;
   readonly #keeper: Keeper;
-  readonly #revocations: Revocations;
-  readonly #chooser: Chooser;
+  readonly #denyList: DenyList;
+  readonly #gate: Gate;
+  readonly #chooser: Chooser | undefined;
+  readonly #readEvent: ReturnType<typeof createEventReader>;
 
+  /**
+   * With `apiToken: false` it looks nobody up, and all but `load` works.
+   *
+   * @throws TypeError for a bad or unknown option.
+   */
+  constructor(options: Omit<DynamicUsersOptions, 'apiToken'> & { apiToken: string | false });
   /** @throws TypeError for a bad or unknown option. */
-  constructor(options: DynamicUsersOptions) {
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- for ConstructorParameters
+  constructor(options: DynamicUsersOptions);
+  constructor(options: unknown) {
     const config = readUsersConfig(options);
     this.#environmentId = config.environmentId;
     this.#keeper = new Keeper(config);
-    this.#revocations = new Revocations(config);
-    this.#chooser = new Chooser(config, this.#keeper, this.#revocations, new Pacer(config));
+    this.#denyList = new DenyList(config);
+    this.#gate = new Gate(config, this.#keeper, this.#denyList);
+    if (config.apiToken) this.#chooser = new Chooser(config, this.#keeper, new Pacer(config));
+    this.#readEvent = createEventReader(config.environmentId);
   }
 
   /**
+   * Takes claims that a strategy has verified, and looks nobody up. Rejects with a
+   * `DynamicAuthError` if the user has signed out or is deleted, and with a `DynamicApiError` if the
+   * store cannot be read.
+   *
+   * @example
+   * passport.use(new DynamicStrategy({ environmentId }, users.check));
+   */
+  readonly check = async (claims: DynamicClaims): Promise<DynamicUser> => {
+    await this.#gate.check(readClaims('check', claims, this.#environmentId));
+    return userFromClaims(claims);
+  };
+
+  /**
    * Takes claims that a strategy has verified. Rejects with a `DynamicAuthError` if the session is
-   * revoked or the user is gone, and with a `DynamicApiError` if the user cannot be looked up.
+   * revoked or the user is gone, and with a `DynamicApiError` if the user cannot be looked up, or a
+   * store that is required cannot be read.
    *
    * @example
    * const { wallets } = await users.load(req.user.claims);
    */
   readonly load = async (claims: DynamicClaims): Promise<DynamicLoadedUser> => {
-    checkClaims(claims, this.#environmentId);
-    const profile = parseProfile(await this.#chooser.profileFor(tokenOf(claims)));
+    if (!this.#chooser) throw badOption('load', 'needs an apiToken. Without one, use check');
+    const token = readClaims('load', claims, this.#environmentId);
+    const recheck = await this.#gate.checkForLoad(token);
+    const profile = parseProfile(await this.#chooser.profileFor(token, recheck));
     return withOptionalFields(withProfile(requiredFields(claims), profile), profile.metadata);
+  };
+
+  /**
+   * Has `check` and `load` refuse the token's session. It tells Dynamic nothing. Rejects if the
+   * store fails.
+   *
+   * @example
+   * await users.revoke(req.user.claims); // in the app's sign-out route
+   */
+  readonly revoke = async (claims: DynamicClaims): Promise<void> => {
+    const ids = readClaims('revoke', claims, this.#environmentId).sessions.filter(isSessionId);
+    if (ids.length === 0) throw badOption('revoke', 'was given claims with no session id (sid)');
+    await finishAll(ids.map((id) => this.#denyList.add(id)));
   };
 
   /**
@@ -69,37 +116,43 @@ export class DynamicUsers {
   };
 
   /**
-   * Has `load` refuse the session that a webhook's event revokes, and forgets the users whom it
-   * changes. Rejects if the store fails: let the route fail too, so that Dynamic sends it again.
+   * Has `check` and `load` refuse the session or the user that a webhook's event ends, and forgets
+   * the users whom it changes. Rejects if the store fails: let the route fail too, so that Dynamic
+   * sends it again.
    *
    * @example
    * await users.handleEvent(verifyWebhook({ body, headers, secret }));
    */
   readonly handleEvent = async (event: DynamicWebhookEvent): Promise<void> => {
-    const { userIds, sessionIds } = readEvent(event);
-    const work = [
-      ...sessionIds.map((id) => this.#revocations.add(id)),
+    const { userIds, denied } = this.#readEvent(event);
+    await finishAll([
+      ...denied.map((name) => this.#denyList.add(name)),
       ...userIds.map((id) => this.forget(id)),
-    ];
-    // Each ends first, since a serverless host may freeze the process once the route has failed.
-    await Promise.allSettled(work);
-    await Promise.all(work);
+    ]);
   };
 }
 
-function checkClaims(claims: unknown, environmentId: string): void {
+/** Each ends first, since a serverless host may freeze the process once the route has failed. */
+async function finishAll(work: Promise<void>[]): Promise<void> {
+  await Promise.allSettled(work);
+  await Promise.all(work);
+}
+
+function readClaims(method: string, claims: unknown, environmentId: string): Token {
   // The value is not shown, as it may be a token.
   if (!isFields(claims) || claims.sub === undefined) {
-    throw badOption('load', 'takes verified claims, which have a sub. Pass req.user.claims');
+    throw badOption(method, 'takes verified claims, which have a sub. Pass req.user.claims');
   }
   checkUserId(claims.sub, "the claims' sub");
   if (claims.environment_id !== environmentId) {
     throw badOption(
-      'load',
+      method,
       `was given claims of the environment ${show(claims.environment_id)}, not ` +
         `${show(environmentId)}. Make one DynamicUsers for each environment`,
     );
   }
+  // Whatever else tokenOf reads, it checks.
+  return tokenOf(claims as DynamicClaims);
 }
 
 function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {

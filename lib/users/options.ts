@@ -25,7 +25,7 @@ export interface DynamicUsersOptions {
   cacheMaxAge?: number | undefined;
   /** How much longer it serves while lookups fail. Default: 1 hour. */
   maxStale?: number | undefined;
-  /** The deadline of one lookup. Default: 5 s. */
+  /** The deadline of one lookup, and of a read of the store that is required. Default: 5 s. */
   timeout?: number | undefined;
   /** Used in place of the global `fetch`, for proxies and tests. */
   fetch?: DynamicFetch | undefined;
@@ -33,12 +33,15 @@ export interface DynamicUsersOptions {
   onError?: ((error: DynamicApiError) => unknown) | undefined;
   /** Shares lookups and sign-outs between processes. Each also remembers what it has seen. */
   store?: DynamicStore | undefined;
+  /** Has `load` reject when it cannot read the store, as `check` always does. Default: `false`. */
+  requireStore?: boolean | undefined;
 }
 
 export type Report = (error: DynamicApiError) => void;
 
 export interface UsersConfig extends HttpSettings {
   readonly environmentId: string;
+  /** Empty if the app looks nobody up. */
   readonly apiToken: string;
   readonly apiBaseUrl: string;
   readonly cacheMaxAge: number;
@@ -46,11 +49,13 @@ export interface UsersConfig extends HttpSettings {
   /** Tells the debug log and `onError`. */
   readonly report: Report;
   readonly store?: DynamicStore;
+  readonly requireStore?: boolean;
 }
 
 export const DEFAULT_AGES = { cacheMaxAge: 5 * 60_000, maxStale: 3_600_000 };
 
 const apiToken: read.Reader<string> = (value, name) => {
+  if (value === false) return '';
   const wanted = "an API token from Dynamic's dashboard (dyn_...)";
   const token = isString(value) ? read.unwrap(read.unwrap(value).replace(/^bearer\b/i, '')) : value;
   read.requireSet(token, name, wanted);
@@ -85,6 +90,7 @@ const OPTIONS = {
   fetch: read.callback<HttpSettings['fetch']>,
   onError: read.hook,
   store,
+  requireStore: read.flag,
 };
 
 export function readUsersConfig(options: unknown): UsersConfig {
@@ -94,6 +100,12 @@ export function readUsersConfig(options: unknown): UsersConfig {
   if (environmentId.startsWith('dyn_')) {
     throw read.badOption('environmentId', 'is an API token. Give that as apiToken');
   }
+  if (given.requireStore && !given.store) {
+    throw read.badOption(
+      'requireStore',
+      'needs a store. For Redis, give store: redisStore(client)',
+    );
+  }
   return {
     apiBaseUrl: address.DYNAMIC_API,
     ...DEFAULT_AGES,
@@ -102,7 +114,7 @@ export function readUsersConfig(options: unknown): UsersConfig {
     fetchOption: 'fetch',
     ...given,
     environmentId,
-    apiToken: apiToken(given.apiToken, 'apiToken'),
+    apiToken: given.apiToken ?? apiToken(undefined, 'apiToken'),
     report(error) {
       debug('%s', error.message);
       given.onError?.(error);

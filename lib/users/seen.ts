@@ -29,7 +29,7 @@ export function tokenOf(claims: DynamicClaims): Token {
   const { iat, sid, originalSid, verifiedCredentialsHashes: hashes } = claims;
   return {
     userId: claims.sub,
-    // A refresh may give a session a new sid, and then the token names the first one too.
+    // A step-up may give a session a new sid, and then the token names the first one too.
     sessions: [sid, originalSid === sid ? undefined : originalSid].filter(isString),
     seen: {
       newest: isTime(iat) ? iat : 0,

@@ -1,4 +1,4 @@
-// What Redis adds to a `load`, with the client of docs/examples/redis.ts.
+// What Redis adds to a `load` and a `check`, with the client of docs/examples/redis.ts.
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
@@ -34,7 +34,9 @@ const users = new DynamicUsers({ ...issuer.apiOptions, store: redisStore(redis) 
 const ids = Array.from({ length: USERS }, () => randomUUID());
 const { sid } = decodeJwt(issuer.accessToken());
 const keyOf = (kind, id) => `passport-dynamic:${issuer.environmentId}:${kind}:${id}`;
-const load = (sub) => users.load({ sub, sid, environment_id: issuer.environmentId });
+const claimsOf = (sub) => ({ sub, sid, environment_id: issuer.environmentId });
+const load = (sub) => users.load(claimsOf(sub));
+const check = (sub) => users.check(claimsOf(sub));
 const get = (id) => redis.get(keyOf('user', id));
 const median = (times) => times.toSorted((a, b) => a - b)[times.length >> 1];
 
@@ -56,14 +58,14 @@ async function turn(call, width) {
 }
 
 for (const width of [1, 32]) {
-  const [loads, gets] = [[], []];
+  const calls = [load, check, get].map((call) => ({ call, times: [] }));
   for (let i = 0; i < TURNS; i++) {
-    loads.push(await turn(load, width));
-    gets.push(await turn(get, width));
+    for (const { call, times } of calls) times.push(await turn(call, width));
   }
-  const [ours, bare] = [loads, gets].map(median);
-  const times = `a warm load ${ours.toFixed(0)} µs, a bare GET ${bare.toFixed(0)} µs`;
-  console.log(`${width} at once: ${times}, ratio ${(ours / bare).toFixed(2)}`);
+  const [warm, checked, bare] = calls.map(({ times }) => median(times).toFixed(0));
+  console.log(
+    `${width} at once, in µs: a warm load ${warm}, a check ${checked}, a bare GET ${bare}`,
+  );
 }
 
 await users.handleEvent({ eventName: 'admin.user.session.revoked', data: { id: ids[1] } });

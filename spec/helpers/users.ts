@@ -1,7 +1,7 @@
 // An admin API made without the package's own stand-in, so that a mistake they share cannot hide.
 import { DynamicUsers } from 'passport-dynamic';
 import { vi } from 'vitest';
-import { holdReplies, nextTurn, watchWarnings } from './strategy';
+import { codeOf, holdReplies, nextTurn, watchWarnings } from './strategy';
 import { claims, ENV } from './tokens';
 
 export const API_TOKEN = `dyn_${'Secret0'.repeat(8)}`;
@@ -9,6 +9,7 @@ export const API_TOKEN = `dyn_${'Secret0'.repeat(8)}`;
 export const KEY = `passport-dynamic:${ENV}:user:user-1`;
 export const MARKER_KEY = `passport-dynamic:${ENV}:forget:user-1`;
 export const REVOKED_KEY = `passport-dynamic:${ENV}:revoked:session-1`;
+export const DELETED_KEY = `passport-dynamic:${ENV}:revoked:user:user-1`;
 
 export const wallet = (address) => ({
   id: `id-${address}`,
@@ -54,6 +55,18 @@ export function mapStore() {
   };
 }
 
+export const down = () => Promise.reject(new Error('down'));
+export const never = () => new Promise(() => {});
+
+/** Has `fault` answer for the keys that hold `part`, in a method of `mapStore`. */
+export function spoil(method, part, fault) {
+  const works = method.getMockImplementation();
+  method.mockImplementation((key, ...rest) => (key.includes(part) ? fault : works)(key, ...rest));
+}
+
+export const timesAsked = (store, key) =>
+  store.get.mock.calls.filter(([asked]) => asked === key).length;
+
 /** An API in memory that a spec can change, fail and hold back. */
 export function fakeApi() {
   const api = {
@@ -87,6 +100,7 @@ export function withApi(options = {}, api = fakeApi()) {
   const onError = vi.fn();
   const users = usersWith({ fetch: api.fetch, onError, ...options });
   const load = (sent = issued(100)) => walletsOf(users.load(sent));
+  const check = (sent = issued(100)) => codeOf(users.check(sent));
 
   /** Starts a load whose reply, made now, is kept back until `finish` is called. */
   async function begin(sent = issued(100)) {
@@ -96,7 +110,7 @@ export function withApi(options = {}, api = fakeApi()) {
     api.gate = undefined;
     return () => release().then(() => result);
   }
-  return { api, users, onError, load, begin, warnings: watchWarnings() };
+  return { api, users, onError, load, check, begin, warnings: watchWarnings() };
 }
 
 /** The messages that an instance of `withApi` has given to `onError`. */

@@ -44,7 +44,7 @@ export class World {
     forgottenAt: [0, 0, 0],
     /** The same for the last forget that resolved, in any process. */
     confirmedAt: 0,
-    /** `{ sid, process, isConfirmed }` for each event that ended a session. No reply lists those. */
+    /** `{ sid, process, isConfirmed }` for each sign-out, which no reply lists. A deletion has no `sid`. */
     events: [],
     devices: [0, 1].map((device) => ({
       claims: issued(0, '0', { sub: `${user}`, sid: `${user}-${device}` }),
@@ -75,6 +75,10 @@ export class World {
     devices[device] = { claims: issued(Math.floor(Date.now() / 1000), `${links}`, ids), links };
   }
 
+  eventsOf(user, claims) {
+    return this.users[user].events.filter(({ sid = claims.sid }) => sid === claims.sid);
+  }
+
   /**
    * Throws unless some reply justifies the outcome. Gives a word for the kind of outcome.
    * `troubles` are the times of the lookups that failed, and of the pauses.
@@ -87,17 +91,24 @@ export class World {
       expect(outcome, 'a session that an event had ended').toBe('user_refused');
       return 'ended';
     }
+    if (request.message?.startsWith('Cannot tell')) {
+      expect(request.mayBeUnchecked, 'a 503 from a store that is healthy or optional').toBe(true);
+      return 'unchecked';
+    }
+    if (request.mustStayOut) expect(outcome, 'let in unchecked').toBe('user_refused');
     if (outcome === 'user_unavailable') {
+      expect(request.method).toBe('load');
       expect(hasTrouble, 'a 503 from a healthy API').toBe(true);
       return outcome;
     }
     if (outcome === 'user_refused') {
       const refuses = (reply) =>
         reply.status === 404 ? at - reply.at < 10_000 : reply.revoked.includes(claims.sid);
-      const hasEvent = this.users[user].events.some(({ sid }) => sid === claims.sid);
+      const hasEvent = this.eventsOf(user, claims).length > 0;
       expect(hasEvent || mine.some(refuses), 'a refusal with no cause').toBe(true);
       return outcome;
     }
+    if (outcome === 'checked') return outcome;
 
     const reply = this.replies[outcome];
     const age = at - reply.at;

@@ -28,9 +28,12 @@ const storeFaults = [
   }),
   weighted(3, { land: fc.nat(3) }),
 ];
-const events = weighted(1, {
-  event: fc.record({ ...who, process: fc.nat(2), byAdmin: fc.boolean() }),
-});
+const somewhere = { ...who, process: fc.nat(2) };
+const ways = fc.constantFrom('signOut', 'signOut', 'byAdmin', 'revoke', 'revoke', 'deletion');
+const events = [
+  weighted(1, { event: fc.record({ ...somewhere, way: ways }) }),
+  weighted(4, { check: fc.record(somewhere) }),
+];
 
 /** One user's lookups and forgets, among writes that all miss the store's deadline. */
 const lateWrites = [
@@ -48,7 +51,7 @@ const lateWrites = [
 const release = (waiting, index) => waiting.splice(index % waiting.length, 1)[0]?.();
 
 /** Plays the steps, judges every outcome, and gives the kinds of outcome. */
-async function play(steps, { processes, kinds, settings = USUAL }) {
+async function play(steps, { processes, kinds, settings = USUAL, requireStore = false }) {
   vi.useRealTimers();
   freezeTimeouts();
   const [world, faulty] = [new World(settings), faultyStore()];
@@ -56,6 +59,7 @@ async function play(steps, { processes, kinds, settings = USUAL }) {
   const all = Array.from({ length: processes || 1 }, () =>
     usersWith({
       ...settings,
+      requireStore,
       fetch: world.fetch,
       store: processes ? faulty.store : undefined,
       onError: ({ message }) => message.includes('paused') && pauses.push(Date.now()),
@@ -63,15 +67,19 @@ async function play(steps, { processes, kinds, settings = USUAL }) {
   );
   let started = 0;
 
-  async function load({ user, device, process }) {
+  async function ask(method, { user, device, process }) {
     const { devices, forgottenAt, confirmedAt } = world.users[user];
-    // An event binds its own process always, and the others once it resolves, if they can read.
-    const wasEnded = world.users[user].events.some(
-      (event) =>
-        event.sid === devices[device].claims.sid &&
-        (event.process === process || (event.isConfirmed && faulty.modes.get === 'works')),
-    );
-    const request = { user, process, ...devices[device], wasEnded, at: Date.now() };
+    const events = world.eventsOf(user, devices[device].claims);
+    const isRequired = method === 'check' || requireStore;
+    const request = {
+      ...{ method, user, process, ...devices[device], at: Date.now() },
+      // An event binds its own process always, and the others once it resolves, if they can read.
+      wasEnded: events.some(
+        (event) => event.process === process || (event.isConfirmed && faulty.modes.get === 'works'),
+      ),
+      // If they cannot, a request that requires the store stays out all the same.
+      mustStayOut: isRequired && events.some(({ isConfirmed }) => isConfirmed),
+    };
     // A forget binds its own process always, and the other if the store has not let them down.
     const [own, any] = [forgottenAt[process], Math.max(...forgottenAt)];
     // A write that is late, or has still to land, undoes no forget that resolved.
@@ -81,11 +89,12 @@ async function play(steps, { processes, kinds, settings = USUAL }) {
         ...request,
         outcome,
         message,
+        mayBeUnchecked: isRequired && faulty.faults > 0,
         forgottenAt: faulty.faults ? despiteFaults : any,
       });
     started++;
-    await all[process].load(request.claims).then(
-      ({ wallets }) => end(wallets[0].address),
+    await all[process][method](request.claims).then(
+      ({ wallets }) => end(wallets?.[0].address ?? 'checked'),
       ({ code, message }) => end(code, message),
     );
   }
@@ -97,15 +106,19 @@ async function play(steps, { processes, kinds, settings = USUAL }) {
     all[process].forget(`${user}`).then(confirm, () => {});
   }
 
-  function endSession({ user, device, process, byAdmin }) {
-    const known = world.users[user];
-    const event = { sid: `${user}-${device}`, process, isConfirmed: false };
+  function endSession({ user, device, process, way }) {
+    const [known, sid, userId] = [world.users[user], `${user}-${device}`, `${user}`];
+    const event = { sid: way === 'deletion' ? undefined : sid, process, isConfirmed: false };
     known.events.push(event);
-    if (!byAdmin) known.forgottenAt[process] = world.replies.length;
-    const sent = byAdmin
-      ? { eventName: 'admin.user.session.revoked' }
-      : { eventName: 'user.session.revoked', userId: `${user}` };
-    all[process].handleEvent({ ...sent, data: { id: event.sid } }).then(
+    if (['signOut', 'deletion'].includes(way)) known.forgottenAt[process] = world.replies.length;
+    const { handleEvent, revoke } = all[process];
+    const work = {
+      signOut: () => handleEvent({ eventName: 'user.session.revoked', userId, data: { id: sid } }),
+      byAdmin: () => handleEvent({ eventName: 'admin.user.session.revoked', data: { id: sid } }),
+      deletion: () => handleEvent({ eventName: 'user.deleted', data: { id: userId } }),
+      revoke: () => revoke(known.devices[device].claims),
+    };
+    work[way]().then(
       () => (event.isConfirmed = true),
       () => {},
     );
@@ -126,13 +139,15 @@ async function play(steps, { processes, kinds, settings = USUAL }) {
     if (step.forget) forget(at(step.forget));
     if ('reply' in step) release(world.held, step.reply);
     if ('land' in step) release(faulty.late, step.land);
-    if (step.load) void load(at(step.load));
+    if (step.load) void ask('load', at(step.load));
+    if (step.check) void ask('check', at(step.check));
     await nextTurn();
+    if (step.check) expect(world.replies).toHaveLength(before);
     if (step.load) expect(world.replies.length - before).toBeLessThanOrEqual(1);
     if (step.load && settings.cacheMaxAge && !world.slow && !world.held.length && !faulty.faults) {
       // The same token again, at once, is spared whatever the answer was.
       const asked = world.replies.length;
-      await load(at(step.load));
+      await ask('load', at(step.load));
       expect(world.replies.length).toBe(asked);
       const [first, again] = world.ended.slice(-2);
       // A stale answer does not wait for the probe that it starts.
@@ -159,6 +174,7 @@ async function play(steps, { processes, kinds, settings = USUAL }) {
 
 const faults = [...usual, ...storeFaults];
 const ALL = ['fresh', 'remembered', 'stale', 'user_refused', 'user_unavailable'];
+const WITH_EVENTS = ['checked', 'ended', ...ALL];
 const allBut = (...kinds) => ALL.filter((kind) => !kinds.includes(kind));
 
 it.each([
@@ -166,13 +182,13 @@ it.each([
   ['two processes and a store', { processes: 2, kinds: usual }, ALL],
   ['one process and a store with faults', { processes: 1, kinds: faults }, ALL],
   ['two processes and a store with faults', { processes: 2, kinds: faults }, ALL],
-  ['one process and events', { processes: 0, kinds: [...usual, events] }, ['ended', ...ALL]],
-  ['two processes and events', { processes: 2, kinds: [...usual, events] }, ['ended', ...ALL]],
-  [
-    'two processes, events and a store with faults',
-    { processes: 2, kinds: [...faults, events] },
-    ['ended', ...ALL],
-  ],
+  ['one process and events', { processes: 0, kinds: [...usual, ...events] }, WITH_EVENTS],
+  ['two processes and events', { processes: 2, kinds: [...usual, ...events] }, WITH_EVENTS],
+  ...[false, true].map((requireStore) => [
+    `two processes, events and a store with faults (requireStore: ${requireStore})`,
+    { processes: 2, kinds: [...faults, ...events], requireStore },
+    [...WITH_EVENTS, 'unchecked'].sort(),
+  ]),
   [
     'three processes and late writes',
     { processes: 3, kinds: lateWrites },

@@ -8,6 +8,7 @@ import { WEBHOOK_SECRET as secret } from '../helpers/webhook';
 const options = JSON.parse(process.argv[2]);
 const users = options.users && new DynamicUsers(options.users);
 passport.use('wallets', new DynamicStrategy(options.strategy, users?.load));
+passport.use('checked', new DynamicStrategy(options.strategy, users?.check));
 
 // A verify that takes a varying number of turns makes requests overtake each other.
 const strategy = new DynamicStrategy(options.strategy, async ({ sub }) => {
@@ -24,6 +25,11 @@ const server = express()
   .get('/wallets', passport.authenticate('wallets'), (req, res) =>
     res.end(req.user.wallets[0].address),
   )
+  .get('/checked', passport.authenticate('checked'), (req, res) => res.end(req.user.id))
+  .post('/sign-out', passport.authenticate('checked'), async (req, res) => {
+    await users.revoke(req.user.claims);
+    res.sendStatus(204);
+  })
   .post('/webhooks/dynamic', express.raw({ type: () => true }), async ({ body, headers }, res) => {
     await users.handleEvent(verifyWebhook({ body, headers, secret }));
     res.sendStatus(204);

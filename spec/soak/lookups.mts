@@ -12,7 +12,7 @@ const settings = { cacheMaxAge: 4000, timeout: 1000 };
 
 /**
  * Each user has three devices. Now and then one links a wallet, one signs out as the API shows, and
- * one as only an event says.
+ * one as only an event or the app's own route says. Some users are deleted, as only an event says.
  */
 export async function runLookups() {
   const key = createKey('key');
@@ -28,6 +28,7 @@ export async function runLookups() {
     acceptedInOutage: 0,
     events: 0,
     refusedByEvent: 0,
+    checks: 0,
   };
   const wronglyRefused = new Map();
   const faults = {
@@ -49,6 +50,7 @@ export async function runLookups() {
       revokedAt: Infinity,
       eventAt: Infinity,
       endedAt: Infinity,
+      isDeleted: false,
     };
     const sids = ['stays', 'leaves', `unlisted-${i}`];
     return Object.assign(user, { devices: sids.map((sid) => issue(user, sid)) });
@@ -73,18 +75,22 @@ export async function runLookups() {
   });
   const agent = new Agent({ keepAlive: true });
 
-  /** Half of the events are an admin's, which name no user. */
+  const post = (eventName, id, userId?) =>
+    deliver(url, JSON.stringify({ eventName, userId, data: { id } }));
+  const ways = [
+    ({ sub, devices }) => post('user.session.revoked', devices[2].sid, sub),
+    ({ devices }) => post('admin.user.session.revoked', devices[2].sid),
+    async ({ devices }) => {
+      const headers = { authorization: `Bearer ${devices[2].token}` };
+      return (await fetch(`${url}/sign-out`, { method: 'POST', headers })).status;
+    },
+    (user) => post('user.deleted', Object.assign(user, { isDeleted: true }).sub),
+  ];
+
   async function endByEvent(user) {
     user.eventAt = clock();
-    const sent =
-      count.events++ % 2
-        ? { eventName: 'admin.user.session.revoked' }
-        : { eventName: 'user.session.revoked', userId: user.sub };
-    const status = await deliver(
-      url,
-      JSON.stringify({ ...sent, data: { id: user.devices[2].sid } }),
-    );
-    if (status !== 204) throw new Error(`A webhook got ${status}.`);
+    const status = await ways[count.events++ % ways.length](user);
+    if (status !== 204) throw new Error(`A sign-out got ${status}.`);
     user.endedAt = clock();
   }
 
@@ -100,19 +106,24 @@ export async function runLookups() {
     const device = pick(user.devices);
     const { token, sid, links } = device;
     const start = clock();
-    device.firstUsedAt ??= start;
+    const isCheck = Math.random() < 0.25;
+    if (isCheck) count.checks++;
+    else device.firstUsedAt ??= start;
     const headers = { cookie: `DYNAMIC_JWT_TOKEN=${token}` };
-    const { status, body } = await ask(get(`${url}/wallets`, { agent, headers }));
+    const path = isCheck ? 'checked' : 'wallets';
+    const { status, body } = await ask(get(`${url}/${path}`, { agent, headers }));
 
     // The longest back-off is 5 s.
     const nearOutage = (at) => at > OUTAGE[0] - settings.timeout && at < OUTAGE[1] + 6000;
     const revokedFor = sid === 'leaves' ? clock() - user.revokedAt : -1;
     count.requests++;
-    const hasEvent = device === user.devices[2] && user.eventAt <= clock();
+    const hasEvent = (user.isDeleted || device === user.devices[2]) && user.eventAt <= clock();
     if (hasEvent && status === 401) {
       count.refusedByEvent++;
     } else if (hasEvent && user.endedAt <= start) {
       faults.endedAccepted++;
+    } else if (status === 200 && isCheck) {
+      if (body !== user.sub) faults.wrongWallets++;
     } else if (status === 200) {
       const [owner, version] = body.split('/');
       if (isDown(start)) count.acceptedInOutage++;
@@ -125,6 +136,7 @@ export async function runLookups() {
       count.refused++;
     } else if (
       status === 503 &&
+      !isCheck &&
       nearOutage(start) &&
       [device.firstUsedAt, user.eventAt].some(nearOutage)
     ) {

@@ -39,7 +39,7 @@ console.log('\nRequests for wallets, while users link and sign out, and the API 
 const wallets = await runLookups();
 const { requests, lookups, links, refused, excused, acceptedInOutage } = wallets.count;
 const { wrongWallets, oldWallets, revokedAccepted, goodRefused } = wallets.faults;
-console.log(`${requests} requests`);
+console.log(`${requests} requests, of which ${wallets.count.checks} only check for a sign-out`);
 check(wrongWallets === 0, `${wrongWallets} users given another's wallets`);
 check(
   oldWallets === 0 && links > 0,
@@ -52,7 +52,7 @@ check(
 const { events, refusedByEvent } = wallets.count;
 check(
   wallets.faults.endedAccepted === 0 && refusedByEvent > 0,
-  `${wallets.faults.endedAccepted} requests not refused after ${events} events, ${refusedByEvent} refused`,
+  `${wallets.faults.endedAccepted} requests not refused after ${events} sign-outs and deletions, ${refusedByEvent} refused`,
 );
 check(
   goodRefused === 0,

@@ -12,7 +12,7 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 
 export const issuer = createTestIssuer();
 export const users = new DynamicUsers(issuer.apiOptions);
-export const { load, handleEvent } = users;
+export const { check, load, revoke, handleEvent } = users;
 export const storeOn = (...args: Parameters<typeof redisStore>) => redisStore(...args);
 export const strategy = new DynamicStrategy(issuer.options, users.load);
 export const plain = new DynamicStrategy({ environmentId: 'a' });

@@ -8,6 +8,7 @@ import type {
   DynamicStrategyOptionsWithRequest,
   DynamicUser,
   DynamicUsers,
+  DynamicUsersOptions,
 } from 'passport-dynamic';
 import type { TestIssuer } from 'passport-dynamic/testing';
 
@@ -109,3 +110,5 @@ export const usersOptions: ConstructorParameters<typeof DynamicUsers>[0] = {
   onError: (error) => error.code satisfies 'user_unavailable',
   store: new Map<string, string>(),
 };
+declare const declared: DynamicUsersOptions;
+export const apiTokens: string[] = [usersOptions.apiToken, declared.apiToken];

@@ -152,6 +152,13 @@ export async function wallets(error: unknown) {
   await users.load(user);
   // @ts-expect-error -- apiToken is required
   new DynamicUsers({ environmentId });
+  // @ts-expect-error -- only false stands in for it
+  new DynamicUsers({ environmentId, apiToken: true });
+
+  const plain = new DynamicUsers({ environmentId, apiToken: false, requireStore: false });
+  const checked = await new DynamicStrategy(options, plain.check).verifyToken('');
+  typeOf(checked).is<DynamicUser>(true);
+  await plain.revoke(checked.claims);
 }
 
 export async function nextSteps(user: DynamicUser, req: Request, request: globalThis.Request) {

@@ -43,6 +43,18 @@ it.each([
   expect(await forgottenBy({ eventName, data, userId: 'actor' })).toEqual(ids);
 });
 
+it.each([
+  ['{"user":', '}'],
+  ['[', ']'],
+])(
+  'a merger that is nested 20,000 deep in %s forgets the ids near its top',
+  async (open, close) => {
+    const deep = JSON.parse(`${open.repeat(20_000)}"deep"${close.repeat(20_000)}`);
+    const data = { id: 'kept', user: deep, mergedUsers: [{ id: 'gone' }] };
+    expect(await forgottenBy({ eventName: 'user.merged', data })).toEqual(['kept', 'gone']);
+  },
+);
+
 it.each([undefined, null, '', '..', 'a/b', 'a b', 7, { id: 'a' }, [['a']]])(
   'passes over %j, which no user has as an id, and forgets the other user',
   async (id) => {

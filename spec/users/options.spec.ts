@@ -12,7 +12,7 @@ const method = () => {};
 it.each([
   ...each('environmentId', [undefined, '', 'a/b'], 'environmentId must be the environment id'),
   [{ environmentId: API_TOKEN }, 'environmentId is an API token. Give that as apiToken.'],
-  ...each('apiToken', [null, 5, 'a.b.c', 'dyn_a bearer'], TOKEN_CURE),
+  ...each('apiToken', [null, 0, true, 5, 'a.b.c', 'dyn_a bearer'], TOKEN_CURE),
   ...each(
     'apiToken',
     [undefined, '', '""', 'undefined', 'Bearer '],
@@ -40,6 +40,8 @@ it.each([
   ),
   ...each('maxStale', [-1, NaN], 'maxStale must be a number of milliseconds, 0 or more'),
   ...each('timeout', [0, 2 ** 31], 'timeout must be a number of milliseconds, from 1 to'),
+  [{ requireStore: true }, 'requireStore needs a store.'],
+  [{ requireStore: 'true', store: new Map() }, 'requireStore must be true or false'],
   [{ fetch: {} }, 'fetch must be a function'],
   [{ onError: 'log' }, 'onError must be a function'],
   ...each('store', [null, 'redis://:Secret0@127.0.0.1', { get: method, set: method }], STORE_CURE),

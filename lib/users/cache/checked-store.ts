@@ -1,37 +1,22 @@
 import { types } from 'node:util';
-import { DynamicApiError } from '../../errors';
-import { within } from '../../http/deadline';
-import { rootCause } from '../../http/failure';
-import { onlyFirst } from '../../support/report';
 import { type Fields, isFields, isString, parseJson, text } from '../../support/values';
-import type { DynamicStore, Report, UsersConfig } from '../options';
+import type { DynamicStore, UsersConfig } from '../options';
+import { briefly, failure, isLate, type Patience, waitFor } from './patience';
 
-/** A value of any other format is a miss. Fields that were added to this one are optional. */
+/** Nothing is read from a value of any other format. Fields that were added to it are optional. */
 const FORMAT = 1;
-export const DEADLINE = 500;
-/**
- * The deadline, as one timer after another. A blocked or frozen process so loses one step and not
- * all. Node reads its sockets between steps, so the last lets in a reply that is already waiting.
- */
-const STEPS = [100, 100, 100, 100, 99, 1];
-
-/** What is late is never sent again, which would keep an overloaded store overloaded. */
-class Late extends Error {}
-const late = () => new Late(`no answer in ${DEADLINE} ms`);
-
-const failure = (method: string, cause: unknown) =>
-  new DynamicApiError(`store.${method} failed with ${rootCause(cause)}.`, { cause });
 
 /** Gives writes that fail a second try, unless they were only late. */
 export const withSecondTry = (write: () => Promise<void>): Promise<void> =>
   write().catch((error: unknown) => {
-    if (error instanceof DynamicApiError && error.cause instanceof Late) throw error;
+    if (isLate(error)) throw error;
     return write();
   });
 
 /**
  * The app's store, whose client may have bugs. Each call has a deadline, and each value names its
- * key, since a client can give one command the reply to another.
+ * key, since a client can give one command the reply to another. A call that fails is reported, and
+ * rejects with a `DynamicApiError`.
  */
 export class CheckedStore {
   constructor(
@@ -44,29 +29,34 @@ export class CheckedStore {
   }
 
   /**
-   * Gives each key's decoded value, or no list if any key fails, as it does if `decode` throws. A
-   * failed read lets a signed-out user in, so one that rejects within the deadline gets a second
-   * try. `report` may be told of both, and reads that go together can share one.
+   * Gives each key's decoded value, and fails if any key does, or if `decode` throws. A read that
+   * rejects within the deadline gets a second try, and `report` may be told of both.
    */
   async get<T>(
     keys: readonly string[],
-    decode: (fields: Fields | undefined) => T,
-    report: Report = onlyFirst(this.config.report),
-  ): Promise<T[] | undefined> {
-    const send = () => keys.map(async (key) => decode(check(key, await this.store.get(key))));
+    decode: (fields: Fields | undefined, key: string) => T,
+    patience: Patience,
+  ): Promise<T[]> {
+    const send = () =>
+      Promise.allSettled(
+        keys.map(async (key) => decode(check(key, await this.store.get(key)), key)),
+      );
     let isOver = false;
-    const first = send();
-    const values = Promise.all(first).catch(async (cause: unknown) => {
-      report(failure('get', cause));
-      // Another key may only be late.
-      await Promise.allSettled(first);
-      return isOver ? undefined : Promise.all(send());
+    const values = send().then((replies) => {
+      const causes = replies.flatMap((reply): unknown[] =>
+        'reason' in reply ? [reply.reason] : [],
+      );
+      if (isOver || causes.length === 0 || causes.some((cause) => isLate(cause))) {
+        return valuesOf(replies);
+      }
+      patience.report(failure('get', causes[0]));
+      return send().then(valuesOf);
     });
-    return within(STEPS, values, late).catch((cause: unknown) => {
+    try {
+      return await waitFor('get', values, patience);
+    } finally {
       isOver = true;
-      report(failure('get', cause));
-      return undefined;
-    });
+    }
   }
 
   set(key: string, fields: Fields, ttl: number): Promise<void> {
@@ -76,30 +66,34 @@ export class CheckedStore {
     });
   }
 
-  delete(key: string): Promise<unknown> {
-    return this.ask('delete', () => Promise.resolve(this.store.delete(key)));
+  delete(key: string): Promise<void> {
+    return this.ask('delete', async () => {
+      await this.store.delete(key);
+    });
   }
 
-  private async ask<T>(method: string, call: () => Promise<T>): Promise<T> {
-    try {
-      return await within(STEPS, call(), late);
-    } catch (cause) {
-      const error = failure(method, cause);
-      this.config.report(error);
-      throw error;
-    }
+  private ask(method: string, call: () => Promise<void>): Promise<void> {
+    return waitFor(method, call(), briefly(this.config));
   }
 }
 
-/** Some clients give bytes, and some parse JSON themselves. */
+const valuesOf = <T>(replies: PromiseSettledResult<T>[]): T[] =>
+  replies.map((reply) => {
+    if ('reason' in reply) throw reply.reason;
+    return reply.value;
+  });
+
+/** Gives `undefined` for a miss, and no fields for a value that is not of our format. */
 function check(key: string, stored: unknown): Fields | undefined {
+  // Some clients give bytes, and some parse JSON themselves.
   const given = types.isUint8Array(stored) ? Buffer.from(stored).toString() : stored;
+  if (!given) return undefined;
   const fields = isString(given) ? parseJson(given) : given;
-  if (!isFields(fields)) return undefined;
+  if (!isFields(fields)) return {};
   // Releases before 0.3 name no key, and some stores fold the case of keys.
   const named = text(fields.passportDynamicKey) ?? key;
   if (named.toLowerCase() !== key.toLowerCase()) {
     throw new Error('it gave the value of another key');
   }
-  return fields.format === FORMAT ? fields : undefined;
+  return fields.format === FORMAT ? fields : {};
 }

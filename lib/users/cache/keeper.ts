@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Report, UsersConfig } from '../options';
+import type { UsersConfig } from '../options';
 import { CheckedStore, withSecondTry } from './checked-store';
 import { type Entry, merge, NOTHING } from './entry';
+import { briefly, DEADLINE } from './patience';
+import { SharedReads } from './shared-reads';
 import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './store';
 
 /** Room for 10,000 users with 2 kB of JSON each. */
@@ -26,10 +28,17 @@ export class Keeper {
     sizeCalculation: bytesOf,
   });
   private readonly store: Store | undefined;
+  private readonly reads: SharedReads<Entry> | undefined;
   private lastOrder = 0;
 
-  constructor(config: UsersConfig) {
-    this.store = config.store && new Store(new CheckedStore(config.store, config), config);
+  constructor(private readonly config: UsersConfig) {
+    if (!config.store) return;
+    const store = new Store(new CheckedStore(config.store, config), config);
+    this.store = store;
+    this.reads = new SharedReads(
+      async (userId, patience) => this.takeIn(userId, await store.read(userId, patience)),
+      Math.max(DEADLINE, config.requireStore ? config.timeout : 0),
+    );
   }
 
   recall(userId: string): Entry {
@@ -43,10 +52,12 @@ export class Keeper {
     return { ...NOTHING, order: this.lastOrder, marker, generation };
   }
 
-  /** Brings memory up to date with the store. `undefined` if there is none, or it failed. */
-  async sync(userId: string, report?: Report): Promise<Entry | undefined> {
-    const stored = await this.store?.read(userId, report);
-    if (!stored) return undefined;
+  /** Brings memory up to date with the store, if there is one. Rejects if it fails. */
+  async sync(userId: string, patience = briefly(this.config)): Promise<Entry | undefined> {
+    return this.reads?.read(userId, patience);
+  }
+
+  private takeIn(userId: string, stored: Entry): Entry {
     const held = this.recall(userId);
     this.lastOrder = Math.max(this.lastOrder, stored.order);
     // Soon after a user was found gone, another machine's answer may only seem to be later.
@@ -62,12 +73,16 @@ export class Keeper {
   /** Never rejects. What cannot be written is still in memory. */
   async keep(userId: string, found: Entry): Promise<void> {
     this.memory.set(userId, merge({ before: found, now: this.recall(userId) }));
+    if (this.store) await this.share(userId, this.store).catch(() => undefined);
+  }
+
+  private async share(userId: string, store: Store): Promise<void> {
     // Unread, the store may hold a later answer, or a tombstone, that a write would replace.
-    if (!this.store || !(await this.sync(userId))) return;
+    await this.sync(userId);
     const entry = this.recall(userId);
-    if (!entry.answer || !(await this.store.write(userId, entry))) return;
-    const stored = await this.sync(userId);
-    if (stored && !stored.generation) this.store.reportLoss();
+    if (!entry.answer) return;
+    await store.write(userId, entry);
+    if (!(await this.sync(userId))?.generation) store.reportLoss();
   }
 
   /** Rejects if the store fails, and holds in this process even then. */

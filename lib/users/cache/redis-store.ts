@@ -12,20 +12,27 @@ export type DynamicRedisClient = {
   | { psetex(key: string, milliseconds: number, value: string): Promise<unknown> }
 );
 
+/** It marks `set`, so that it is gone once an app puts a function of its own there. */
+const ANY_TTL = Symbol.for('passport-dynamic.any-ttl');
+
+/** Any other store may set a timer, which can wait for under 25 days. */
+export const takesAnyTtl = (store: { set: object }): boolean => ANY_TTL in store.set;
+
 /**
  * Gives a `store` for `DynamicUsers` on the app's own client, which the app connects and closes.
  *
  * @throws TypeError for anything but a client of node-redis or ioredis.
  * @example
- * const users = new DynamicUsers({ environmentId, apiToken, store: redisStore(redis) });
+ * new DynamicUsers({ environmentId, apiToken, store: redisStore(redis), requireStore: true });
  */
 export function redisStore(client: DynamicRedisClient): DynamicStore {
   checkClient(client);
+  // Not the client's set() with an expiration, which node-redis 4 ignores.
+  const set: DynamicStore['set'] = (key, value, ttlMs) =>
+    isNodeRedis(client) ? client.pSetEx(key, ttlMs, value) : client.psetex(key, ttlMs, value);
   return {
     get: (key) => client.get(key),
-    // Not set() with an expiration, which node-redis 4 ignores.
-    set: (key, value, ttlMs) =>
-      isNodeRedis(client) ? client.pSetEx(key, ttlMs, value) : client.psetex(key, ttlMs, value),
+    set: Object.assign(set, { [ANY_TTL]: true }),
     delete: (key) => client.del(key),
   };
 }

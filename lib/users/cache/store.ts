@@ -2,10 +2,11 @@ import { DynamicApiError } from '../../errors';
 import { MAX_TIMER } from '../../http/deadline';
 import { startStopwatch } from '../../support/stopwatch';
 import { type Fields, isFields, isTime, text, texts } from '../../support/values';
-import { DEFAULT_AGES, type Report, type UsersConfig } from '../options';
+import { DEFAULT_AGES, type UsersConfig } from '../options';
 import { parseProfile, toProfile } from '../profile';
-import { type CheckedStore, DEADLINE } from './checked-store';
+import type { CheckedStore } from './checked-store';
 import { type Entry, merge, NOTHING, stampOf } from './entry';
+import { briefly, DEADLINE, type Patience } from './patience';
 
 /** The least time for which a tombstone is kept, whatever the ages of the instance that writes it. */
 export const TOMBSTONE_LIFE = DEFAULT_AGES.cacheMaxAge + DEFAULT_AGES.maxStale;
@@ -22,22 +23,13 @@ export class Store {
     private readonly config: UsersConfig,
   ) {}
 
-  /** `undefined` if the store fails. An answer that is not stamped with the marker is left out. */
-  async read(userId: string, report?: Report): Promise<Entry | undefined> {
+  /** Rejects if the store fails. An answer that is not stamped with the marker is left out. */
+  async read(userId: string, patience: Patience): Promise<Entry> {
     const keys = [this.store.keyOf('user', userId), this.store.keyOf('forget', userId)];
-    const values = await this.store.get(keys, decode, report);
-    if (!values) return undefined;
-    const [entry, marker] = [values[0] ?? NOTHING, values[1]?.generation];
+    const [entry = NOTHING, mark] = await this.store.get(keys, decode, patience);
+    const marker = mark?.generation;
     const stands = marker === undefined || marker === entry.generation;
     return { ...entry, marker, answer: stands ? entry.answer : undefined };
-  }
-
-  /** Says whether the store took the entry in time. */
-  write(userId: string, entry: Entry): Promise<boolean> {
-    return this.setEntry(userId, entry).then(
-      () => true,
-      () => false,
-    );
   }
 
   /** Sets the marker, and then a tombstone: an entry with no answer, for releases with no marker. */
@@ -45,8 +37,8 @@ export class Store {
     const marker = { generation: stampOf(tombstone) };
     // As long as any instance, whatever its ages, can have an answer kept.
     await this.store.set(this.store.keyOf('forget', userId), marker, MAX_TIMER);
-    const stored = (await this.read(userId)) ?? NOTHING;
-    await this.setEntry(userId, merge({ before: stored, now: tombstone }));
+    const stored = await this.read(userId, briefly(this.config)).catch(() => NOTHING);
+    await this.write(userId, merge({ before: stored, now: tombstone }));
   }
 
   /** Never rejects. */
@@ -61,7 +53,7 @@ export class Store {
     this.config.report(new DynamicApiError(`The store lost an entry at once. ${cure}`));
   }
 
-  private setEntry(userId: string, entry: Entry): Promise<void> {
+  write(userId: string, entry: Entry): Promise<void> {
     const { cacheMaxAge, maxStale, timeout } = this.config;
     const now = Date.now();
     // Instances with other ages may share it, and it must outlast a lookup under way.

@@ -1,13 +1,28 @@
 // One hiccup passes, and nothing that is merely late is sent again.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { TimeoutError } from '@redis/client';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { after, codeOf, errorOf, freezeTimeouts, nextTurn, sleep } from '../../helpers/strategy';
-import { fleet, heardBy, KEY, MARKER_KEY } from '../../helpers/users';
+import {
+  fleet,
+  heardBy,
+  KEY,
+  MARKER_KEY,
+  never,
+  REVOKED_KEY,
+  timesAsked,
+} from '../../helpers/users';
 
 const REFUSED = 'user_refused';
 const reset = () => Promise.reject(new Error('reset'));
-const never = () => new Promise(() => {});
+const TIMEOUTS = [
+  ["ioredis's commandTimeout", new Error('Command timed out')],
+  ["node-redis's, which has no message", new TimeoutError()],
+  ["an AbortSignal's", new DOMException('', 'TimeoutError')],
+  ["a socket's, as a cause", new Error('fetch failed', { cause: { code: 'ETIMEDOUT' } })],
+  ['bare text', 'Timeout'],
+];
 
 /** The user was forgotten at A, and B still holds their answer. */
 async function signedOut() {
@@ -20,8 +35,6 @@ async function signedOut() {
   store.set.mockClear();
   return { ...setup, get: store.get.getMockImplementation() };
 }
-
-const timesAsked = (store, key) => store.get.mock.calls.filter(([asked]) => asked === key).length;
 
 describe('a read', () => {
   beforeEach(freezeTimeouts);
@@ -78,6 +91,21 @@ describe('a read', () => {
     const asked = [KEY, MARKER_KEY].map((key) => timesAsked(store, key));
     expect([asked, heardBy(b).length]).toEqual([[1, 1], 1]);
   });
+
+  it.each(TIMEOUTS)('that its client times out is not sent again: %s', async (_, error) => {
+    const { store, b } = await signedOut();
+    store.get.mockRejectedValue(error).mockImplementationOnce(reset);
+    expect(await b.load()).toBe('old');
+    const asked = [KEY, MARKER_KEY, REVOKED_KEY].map((key) => timesAsked(store, key));
+    expect([asked, heardBy(b).length]).toEqual([[1, 1, 1], 1]);
+  });
+
+  it('whose error is its own cause is tried again', async () => {
+    const { store, b } = await signedOut();
+    const error = new Error('reset');
+    store.get.mockRejectedValueOnce(Object.assign(error, { cause: error }));
+    expect(await b.load()).toBe(REFUSED);
+  });
 });
 
 describe('a forget', () => {
@@ -107,6 +135,22 @@ describe('a forget', () => {
     store.set.mockImplementation(reset);
     expect(await codeOf(a.users.forget('user-1'))).toBe('user_unavailable');
     expect([markersIn(store).length, store.delete.mock.calls]).toEqual([2, [[KEY]]]);
+  });
+
+  it('rejects only once the answer is deleted, since a host may then freeze it', async () => {
+    const { store, a } = fleet();
+    await a.load();
+    store.set.mockImplementation(reset);
+    store.delete.mockImplementation((key) => sleep(100).then(() => store.entries.delete(key)));
+    const wasLeft = a.users.forget('user-1').catch(() => store.entries.has(KEY));
+    expect(await after(100, wasLeft)).toBe(false);
+  });
+
+  it.each(TIMEOUTS)('that its client times out is not sent again: %s', async (_, error) => {
+    const { store, a } = fleet();
+    store.set.mockRejectedValue(error);
+    expect(await codeOf(a.users.forget('user-1'))).toBe('user_unavailable');
+    expect(markersIn(store)).toHaveLength(1);
   });
 
   it.each([
@@ -156,6 +200,13 @@ describe('while the event loop is blocked', () => {
     send();
     block(600);
     expect([await outcome, heardBy(b)]).toEqual([REFUSED, []]);
+  });
+
+  it('a read that could be sent only afterwards still has time', async () => {
+    const { store, get, b } = await signedOut();
+    const sent = nextTurn().then(() => block(600));
+    store.get.mockImplementation((key) => sent.then(() => sleep(50)).then(() => get(key)));
+    expect([await b.load(), heardBy(b)]).toEqual([REFUSED, []]);
   });
 
   it("a forget's reply is not lost", async () => {

@@ -10,17 +10,17 @@ import {
   nextTurn,
 } from '../../helpers/strategy';
 import {
+  DELETED_KEY,
   fleet,
   issued,
   KEY,
   mapStore,
   MARKER_KEY,
+  never,
   REVOKED_KEY,
   wallet,
   withApi,
 } from '../../helpers/users';
-
-const never = () => new Promise(() => {});
 
 /** An entry of format 1, without its optional fields. */
 const entry = (changes = {}) => ({
@@ -280,6 +280,6 @@ it('reads each key once for a request that is served during a back-off', async (
   store.get.mockClear();
   expect([await a.load(), store.get.mock.calls.flat()]).toEqual([
     'old',
-    [KEY, MARKER_KEY, REVOKED_KEY],
+    [KEY, MARKER_KEY, REVOKED_KEY, DELETED_KEY],
   ]);
 });

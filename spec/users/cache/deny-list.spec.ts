@@ -1,5 +1,6 @@
 // A session that an event revokes is refused. The API here never lists one as revoked.
-import { beforeEach, describe, expect, it } from 'vitest';
+import { redisStore } from 'passport-dynamic';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import {
   advance,
   after,
@@ -7,31 +8,37 @@ import {
   freezeClock,
   freezeTimeouts,
   nextTurn,
+  watchWarnings,
 } from '../../helpers/strategy';
-import { fleet, heardBy, issued, KEY, MARKER_KEY, REVOKED_KEY, withApi } from '../../helpers/users';
+import { ENV } from '../../helpers/tokens';
+import {
+  DELETED_KEY,
+  down,
+  fleet,
+  heardBy,
+  issued,
+  KEY,
+  MARKER_KEY,
+  never,
+  REVOKED_KEY,
+  spoil,
+  withApi,
+} from '../../helpers/users';
 
 const REFUSED = 'user_refused';
 const OTHER_SESSION = issued(100, 'a', { sid: 'session-2' });
-const REFRESHED = issued(100, 'a', { sid: 'session-2', originalSid: 'session-1' });
+const STEPPED_UP = issued(100, 'a', { sid: 'session-2', originalSid: 'session-1' });
 
 const byAdmin = (id: unknown = 'session-1') => ({
   eventName: 'admin.user.session.revoked',
   data: { id },
 });
 const byUser = () => ({ ...byAdmin(), eventName: 'user.session.revoked', userId: 'user-1' });
-const down = () => Promise.reject(new Error('down'));
-const never = () => new Promise(() => {});
 
 beforeEach(() => {
   freezeClock();
   freezeTimeouts();
 });
-
-/** Has `fault` answer for the keys that hold `part`. */
-function spoil(method, part, fault) {
-  const works = method.getMockImplementation();
-  method.mockImplementation((key, ...rest) => (key.includes(part) ? fault : works)(key, ...rest));
-}
 
 describe.each([
   ["a user's sign-out", byUser],
@@ -48,7 +55,7 @@ describe.each([
   it('each process refuses the session with no lookup, even one that starts later', async () => {
     const { api, all } = await revoked();
     for (const { load } of all) {
-      expect([await load(), await load(issued(200, 'new')), await load(REFRESHED)]).toEqual(
+      expect([await load(), await load(issued(200, 'new')), await load(STEPPED_UP)]).toEqual(
         Array(3).fill(REFUSED),
       );
     }
@@ -109,14 +116,72 @@ it.each(['user.session.created', 'user.updated', 'wallet.unlinked'])(
   },
 );
 
-it.each([null, '', 7, ['session-1'], { id: 'session-1' }, 'x'.repeat(129)].map((id) => [id]))(
-  'the id %j is passed over, and the user is still forgotten',
-  async (id) => {
-    const { store, a } = fleet();
-    await a.users.handleEvent({ ...byUser(), data: { id } });
-    expect([...store.entries.keys()]).toEqual([MARKER_KEY, KEY]);
-  },
-);
+it.each(
+  [null, '', 7, ['session-1'], { id: 'session-1' }, 'x'.repeat(129), 'user:user-1'].map((id) => [
+    id,
+  ]),
+)('the id %j is passed over with one warning, and the user is still forgotten', async (id) => {
+  const { store, a } = fleet();
+  const warnings = watchWarnings();
+  for (let i = 0; i < 2; i++) await a.users.handleEvent({ ...byUser(), data: { id } });
+  expect(warnings).toEqual([expect.stringContaining('no usable data.id')]);
+  expect([...store.entries.keys()]).toEqual([MARKER_KEY, KEY]);
+});
+
+it.each([
+  ['another', 1],
+  [ENV.toUpperCase(), 0],
+  [undefined, 0],
+])('a sign-out of the environment %s holds, with %i warnings', async (environmentId, count) => {
+  const { users, load, warnings } = withApi();
+  for (let i = 0; i < 2; i++) await users.handleEvent({ ...byUser(), environmentId });
+  expect(await load()).toBe(REFUSED);
+  expect(warnings).toEqual(Array(count).fill(expect.stringContaining('another environment')));
+});
+
+describe('after user.deleted', () => {
+  const deletion = { eventName: 'user.deleted', data: { id: 'user-1' }, userId: 'admin' };
+
+  it("each process refuses the user's every token with no lookup, and not who acted", async () => {
+    const { api, store, a, b } = fleet();
+    await b.load();
+    await a.users.handleEvent(deletion);
+    for (const { load, check } of [a, b, withApi({ store }, api)]) {
+      for (const token of [issued(100), OTHER_SESSION, issued(200, 'b', { sid: undefined })]) {
+        expect([await check(token), await load(token)]).toEqual([REFUSED, REFUSED]);
+      }
+      expect(await check(issued(100, 'a', { sub: 'admin' }))).toBe('ok');
+    }
+    expect([api.lookups(), JSON.parse(store.entries.get(DELETED_KEY).value)]).toEqual([
+      1,
+      { format: 1, passportDynamicKey: DELETED_KEY, revoked: true },
+    ]);
+  });
+
+  it('with no id, nobody is refused, and there is a warning', async () => {
+    const { users, check, warnings } = withApi();
+    await users.handleEvent({ ...deletion, data: {}, userId: 'user-1' });
+    expect([await check(), warnings.length]).toEqual(['ok', 1]);
+  });
+});
+
+it.each([
+  ['redisStore', (store) => store, 31 * 86_400_000],
+  ['one with a get of its own', (store) => ({ ...store, get: () => null }), 31 * 86_400_000],
+  [
+    'one with a set of its own',
+    (store) => ({ ...store, set: (...args) => store.set(...args) }),
+    2 ** 31 - 1,
+  ],
+])('%s is asked to keep the list for as long as it can', async (_, wrap, ttl) => {
+  const client = { connect() {}, get() {}, del() {}, psetex: vi.fn() };
+  const { users } = withApi({ store: wrap(redisStore(client)) });
+  await users.handleEvent(byAdmin('a'));
+  await users.handleEvent({ eventName: 'user.deleted', data: { id: 'b' } });
+  await users.revoke(issued(100));
+  const ofList = client.psetex.mock.calls.filter(([key]) => key.includes(':revoked:'));
+  expect(ofList.map(([, given]) => given)).toEqual([ttl, ttl, ttl]);
+});
 
 describe('a request', () => {
   it.each([
@@ -131,7 +196,7 @@ describe('a request', () => {
     void a.load(issued(100, 'a', claims));
     await nextTurn();
     const keys = ids.map((id) => REVOKED_KEY.replace('session-1', id));
-    expect(store.get.mock.calls.flat()).toEqual([KEY, MARKER_KEY, ...keys]);
+    expect(store.get.mock.calls.flat()).toEqual([KEY, MARKER_KEY, ...keys, DELETED_KEY]);
   });
 
   it.each([
@@ -141,7 +206,7 @@ describe('a request', () => {
     const { store, a } = fleet();
     await a.load();
     store.get.mockImplementation(fault);
-    expect([await after(wait, a.load(REFRESHED)), heardBy(a).length]).toEqual(['old', 1]);
+    expect([await after(wait, a.load(STEPPED_UP)), heardBy(a).length]).toEqual(['old', 1]);
   });
 
   it.each([
@@ -163,7 +228,7 @@ describe('a request', () => {
       const { store, a, b } = fleet();
       await a.users.handleEvent(byAdmin());
       spoil(store.get, part, down);
-      expect(await b.load(REFRESHED)).toBe(REFUSED);
+      expect(await b.load(STEPPED_UP)).toBe(REFUSED);
     },
   );
 

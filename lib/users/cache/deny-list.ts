@@ -1,0 +1,64 @@
+import { LRUCache } from 'lru-cache';
+import { MAX_TIMER } from '../../http/deadline';
+import { type Fields, isString } from '../../support/values';
+import type { UsersConfig } from '../options';
+import { CheckedStore, withSecondTry } from './checked-store';
+import type { Patience } from './patience';
+import { takesAnyTtl } from './redis-store';
+
+/** Room for 50,000 names of 36 characters. */
+const MAX_BYTES = 10_000_000;
+/** An event does not say when the last token expires, and Dynamic lets one last 30 days. */
+const PAST_ANY_TOKEN = 31 * 86_400_000;
+
+/** Dynamic's are UUIDs. The id goes into a key, whose length some stores limit. */
+export const isSessionId = (id: unknown): id is string =>
+  isString(id) && id !== '' && id.length <= 128 && !/^user:/i.test(id);
+
+/** The list names a session by its id, and a deleted user by this. */
+export const nameOfUser = (userId: string): string => `user:${userId}`;
+
+/**
+ * The sessions that have ended and the users who are deleted, in memory and in the app's store. Each
+ * has a key of its own, so no write can undo another, and events may repeat or come in any order.
+ */
+export class DenyList {
+  private readonly memory = new LRUCache<string, true>({
+    maxSize: MAX_BYTES,
+    sizeCalculation: (_, name) => 128 + 2 * name.length,
+  });
+  private readonly store: CheckedStore | undefined;
+  private readonly life: number;
+
+  constructor(config: UsersConfig) {
+    this.store = config.store && new CheckedStore(config.store, config);
+    this.life = config.store && takesAnyTtl(config.store) ? PAST_ANY_TOKEN : MAX_TIMER;
+  }
+
+  has(name: string): boolean {
+    // Unlike has(), get() keeps a session that is still being tried from being evicted.
+    return this.memory.get(name) ?? false;
+  }
+
+  /** Brings memory up to date. Each reply counts as it comes, even if it is late or another fails. */
+  async sync(names: readonly string[], patience: Patience): Promise<void> {
+    const { store, memory } = this;
+    if (!store) return;
+    const prefix = store.keyOf('revoked', '');
+    const remember = (fields: Fields | undefined, key: string) => {
+      if (fields?.revoked === true) memory.set(key.slice(prefix.length), true);
+      // Nothing else is ever written there, so this may be a revocation that the store has mangled.
+      else if (fields) throw new Error('it gave a value that was never set');
+    };
+    const keys = names.map((name) => prefix + name);
+    await store.get(keys, remember, patience);
+  }
+
+  /** Rejects if the store fails, and holds in this process even then. */
+  async add(name: string): Promise<void> {
+    const { store, life } = this;
+    this.memory.set(name, true);
+    if (!store) return;
+    await withSecondTry(() => store.set(store.keyOf('revoked', name), { revoked: true }, life));
+  }
+}
