@@ -23,7 +23,7 @@ it('has no JavaScript but what the system tests run', () => {
     ...Array(3).fill('docs/testing.md'),
     ...Array(2).fill('docs/user.md'),
     ...Array(3).fill('docs/wallets.md'),
-    'docs/webhooks.md',
+    ...Array(3).fill('docs/webhooks.md'),
   ]);
 });
 

@@ -54,8 +54,6 @@ const EXPRESS_EXAMPLES = {
   express: ({ createApp }, options, handler) => createApp(options, handler),
   'two-environments': ({ createApp }, live, handler) =>
     createApp({ live, sandbox: sandbox.options }, async (_, id) => ({ id }), handler),
-  'revocation/app': ({ createApp }, options, handler) =>
-    createApp(options, { hasAny: async () => false }, 'secret', handler),
   'demo/api': ({ createApi }, options, handler) => createApi(options, undefined, handler).router,
 };
 

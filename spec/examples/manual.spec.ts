@@ -11,6 +11,7 @@ import { codeBlocks, codeBlockWith, inlineCode, PAGES, read } from '../helpers/d
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { outage } from '../helpers/issuer';
 import { codeOf, freezeTimeouts, sleep, watchWarnings } from '../helpers/strategy';
+import { down, mapStore, withApi } from '../helpers/users';
 import { EXPRESSES, UNENCODED_URLS } from './hosts';
 import { runCode } from './run-code';
 
@@ -33,7 +34,8 @@ issuer.setUser('contract', {
 });
 
 /** What the README's app has declared. */
-const IN_APP = { DynamicUsers, environmentId, options, apiOptions: { environmentId, apiToken } };
+const apiOptions = { environmentId, apiToken };
+const IN_APP = { DynamicStrategy, DynamicUsers, environmentId, options, apiOptions, users };
 
 const runBlock = (page, text, given = {}, modules = {}) =>
   runCode(codeBlockWith(page, text), { ...IN_APP, ...given }, modules);
@@ -91,6 +93,33 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
       body: JSON.stringify({ address }),
     });
     expect(reply.ok ? (await reply.json()).payTo : reply.status).toBe(outcome);
+  });
+
+  it('the payout route pays nobody who has signed out, nor anybody while the store is down', async () => {
+    const store = mapStore();
+    const users = new DynamicUsers({ ...apiOptions, store });
+    const url = await serveBlock('docs/user.md', "'/payout'", { users });
+    const pay = async (sid) =>
+      (await call(`${url}/payout`, asBearer(issuer.accessToken({ sid })), 'POST')).status;
+    await users.handleEvent({ eventName: 'user.session.revoked', data: { id: 'left' } });
+    expect([await pay('left'), await pay('stays')]).toEqual([401, 403]);
+    store.get.mockImplementation(down);
+    expect(await pay('stays')).toBe(503);
+  });
+
+  it('the sign-out route can be sent again once the store takes writes', async () => {
+    const store = mapStore();
+    const [users, other] = [0, 1].map(() => withApi({ environmentId, store }).users);
+    const url = await serveBlock('docs/webhooks.md', "'/sign-out'", { users });
+    const signOut = async (token) =>
+      (await call(`${url}/sign-out`, asBearer(token), 'POST')).status;
+    store.set.mockImplementationOnce(down).mockImplementationOnce(down);
+    const token = tokenOf('me');
+    expect([await signOut('x'), await signOut(token), await signOut(token)]).toEqual([
+      401, 503, 204,
+    ]);
+    const strategy = new DynamicStrategy(options, other.check);
+    expect(await codeOf(strategy.verifyToken(token))).toBe('user_refused');
   });
 
   it.each(webhookCases())('the webhook route answers %s', async (_, given, sent, status, calls) => {
@@ -271,7 +300,7 @@ it('no verify in the manual is warned of', async () => {
   const blocks = PAGES.flatMap((page) => [
     ...codeBlocks(page, 'js'),
     ...codeBlocks(page, 'ts'),
-  ]).filter((code) => /\(claims[,)]/.test(code));
+  ]).filter((code) => /new DynamicStrategy.*\(claims[,)]/s.test(code));
   expect(blocks).toHaveLength(3);
   for (const code of blocks) {
     await runCode(code, { ...IN_APP, DynamicStrategy, passport, users });

@@ -41,6 +41,12 @@ export function readmeAppWithWallets(edit = (lines) => lines) {
   return app.replace(/^passport\.use.*/m, edit(wallets));
 }
 
+/** The README's app with the lines for sign-outs alone. */
+export const readmeAppWithNoToken = () =>
+  readmeAppWithWallets(() => codeBlockWith('docs/webhooks.md', 'apiToken: false'));
+
+export const webhookRoute = () => codeBlockWith('docs/webhooks.md', "app.post('/webhooks");
+
 /** The README's app with every block that extends it, each pasted as the manual says. */
 export function wholeReadmeApp() {
   const [, , routes, jsonErrors] = codeBlocks('README.md', 'js');
@@ -52,7 +58,8 @@ export function wholeReadmeApp() {
     routes,
     payout,
     codeBlockWith('docs/wallets.md', "'/wallets'"),
-    codeBlockWith('docs/webhooks.md', 'express.raw'),
+    webhookRoute(),
+    codeBlockWith('docs/webhooks.md', "'/sign-out'"),
     jsonErrors,
   ].join('\n');
 }
@@ -71,6 +78,7 @@ const GIVEN = `
   const options: import('passport-dynamic').DynamicStrategyOptions;
   const issuer: import('passport-dynamic/testing').DynamicTestIssuer;
   const strategy: import('passport-dynamic').DynamicStrategy;
+  const claims: import('passport-dynamic').DynamicClaims;
   const user: import('passport-dynamic').DynamicUser;
   const users: import('passport-dynamic').DynamicUsers;
   const NestFactory: typeof import('@nestjs/core').NestFactory;

@@ -9,10 +9,10 @@ import { write } from './projects';
 
 const SCRIPT = 'reports/bad-day/app.mts';
 
-/** The README's app with wallets and Redis, whose ages a variable sets. */
+/** The README's app with wallets and Redis, which chooses availability, and whose ages a variable sets. */
 function writeApp() {
-  const ages = '...JSON.parse(process.env.AGES), store:';
-  write('.', SCRIPT, withRedis(readmeAppWithWallets()).replace('store:', ages));
+  const ages = '...JSON.parse(process.env.AGES)';
+  write('.', SCRIPT, withRedis(readmeAppWithWallets()).replace('requireStore: true', ages));
 }
 
 it("the README's app gives wallets by cookie through a restart and two outages", async () => {

@@ -4,9 +4,17 @@ import { connect, createServer } from 'node:net';
 import { expect, onTestFinished, vi } from 'vitest';
 import { freePort, redisCli, startRedis } from './helpers';
 
+export const TICK = 20;
+
 export async function startAddress(firstPort, ...settings) {
   let [target, isSilent, opened] = [firstPort, false, 0];
   const links = new Set();
+  /** While there is a rate, commands wait here. */
+  const [backlog, pace] = [[], { perTick: undefined }];
+  const ticks = setInterval(
+    () => backlog.splice(0, pace.perTick ?? Infinity).map((go) => go()),
+    TICK,
+  );
   // With Nagle's algorithm, the second of two replies would wait 40 ms.
   const server = createServer({ noDelay: true }, (client) => {
     const redis = connect(Number(target), '127.0.0.1').setNoDelay();
@@ -14,16 +22,23 @@ export async function startAddress(firstPort, ...settings) {
     links.add(link);
     opened++;
     client.on('data', () => link.isDropped && client.resetAndDestroy());
-    for (const [from, to] of [
-      [client, redis],
-      [redis, client],
-    ]) {
-      from.on('data', (bytes) => link.isCut || to.write(bytes)).on('error', () => {});
-      from.on('close', () => links.delete(link) && to.destroy());
+    const pass = (to, bytes) => link.isCut || to.write(bytes);
+    redis.on('data', (bytes) => pass(client, bytes));
+    client.on('data', (bytes) => {
+      if (pace.perTick === undefined && backlog.length === 0) return pass(redis, bytes);
+      for (const command of String(bytes).split(/(?=\*\d+\r\n)/)) {
+        backlog.push(() => pass(redis, command));
+      }
+    });
+    for (const end of [client, redis]) {
+      end
+        .on('error', () => {})
+        .on('close', () => links.delete(link) && [client.destroy(), redis.destroy()]);
     }
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => {
+    clearInterval(ticks);
     server.close();
     for (const { client } of links) client.destroy();
   });
@@ -32,6 +47,10 @@ export async function startAddress(firstPort, ...settings) {
     port: server.address().port,
     connections: () => links.size,
     opened: () => opened,
+    backlog: () => backlog.length,
+
+    /** Redis takes so many commands in each `TICK`. 0 is a stall, and `undefined` lifts the limit. */
+    throttle: (perTick) => void (pace.perTick = perTick),
 
     /** New connections reach a new primary. The old one keeps its own, as a replica. */
     async failOver() {

@@ -72,7 +72,7 @@ export async function startRedis(port, ...more) {
   const settings = ['--port', port, '--save', '', '--repl-diskless-sync-delay', '0'];
   const redis = start('redis-server', ['--bind', '127.0.0.1', ...settings, ...more], {}, folder);
   await redis.printed(/Ready to accept connections/);
-  return redis;
+  return { ...redis, folder };
 }
 
 /** The settings with which a Redis also serves TLS at `port`, under the specs' certificate. */
@@ -102,18 +102,13 @@ export const figureOf = (port, name) =>
 export const refuseCommands = (port, isRefusing = true) =>
   redisCli(port, 'acl', 'setuser', 'default', isRefusing ? 'resetkeys' : 'allkeys');
 
-/** Two processes of the app in `script`, which use the Redis at `port`. */
-export async function startApps(script, options, port) {
+/** Two processes of the app in `script`, with a Redis of their own, unless it is to be absent. */
+export async function startFleet(script, options, hasRedis = true) {
+  const port = await freePort();
+  const redis = hasRedis && (await startRedis(port));
   const redisUrl = `redis://127.0.0.1:${port}`;
   const env = { NODE_ENV: 'test', REDIS_URL: redisUrl, OPTIONS: JSON.stringify(options) };
   const processes = [0, 1].map(() => startScript(script, env));
   const urlOf = async ({ printed }) => (await printed(/Listening on (\S+)\n/))[1];
-  return { redisUrl, env, apps: await Promise.all(processes.map(urlOf)) };
-}
-
-/** The same with a Redis of their own, unless it is to be absent. */
-export async function startFleet(script, options, hasRedis = true) {
-  const port = await freePort();
-  const redis = hasRedis && (await startRedis(port));
-  return { redis, port, ...(await startApps(script, options, port)) };
+  return { redis, port, redisUrl, env, apps: await Promise.all(processes.map(urlOf)) };
 }

@@ -166,7 +166,7 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
     await redis.stop();
     const staying = asCookie(a.tokenOf('other'));
     for (const next of [b, await startNext(folder, { issuer, env })]) {
-      expect([await seenAt(next, staying), await signOut(next)]).toEqual([[200, 'other'], 503]);
+      expect([await seenAt(next, staying), await signOut(next)]).toEqual([[503, undefined], 503]);
     }
   });
 

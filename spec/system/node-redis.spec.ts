@@ -9,7 +9,7 @@ import { createScratch } from './projects';
 import { createProject, startWorld } from './redis-world';
 
 const scratch = createScratch();
-const SETTINGS = inlineCode('docs/wallets.md').filter((code) => code.includes('Queue'));
+const SETTINGS = inlineCode('docs/wallets.md').filter((code) => /Queue|Water/.test(code));
 const APP = `
   import { createClient } from 'redis';
   const connect = (options) => createClient(options).on('error', () => {}).connect();

@@ -9,6 +9,7 @@ import {
   codeBlockWith,
   inlineCode,
   readmeAppWithWallets,
+  webhookRoute,
   wholeReadmeApp,
   withRedis,
 } from '../helpers/docs';
@@ -47,7 +48,7 @@ const APP_MODULE = `
     const users = new DynamicUsers(apiOptions);
     passport.use(new DynamicStrategy(options, users.load));
     ${/^const app = .*(?=^app\.listen)/ms.exec(readmeAppWithWallets())[0]}
-    ${codeBlockWith('docs/webhooks.md', 'express.raw').replace(/^import.*/gm, '')}
+    ${webhookRoute().replace(/^import.*/gm, '')}
     return app;
   };`;
 
@@ -194,7 +195,7 @@ describe.each([
 
   if (name === 'tarball') {
     it('with Redis and a webhook, signs a user out of two processes, which exit on SIGTERM', async () => {
-      const webhook = codeBlockWith('docs/webhooks.md', 'express.raw');
+      const webhook = webhookRoute();
       write('app.mjs', withRedis(readmeAppWithWallets()) + webhook);
       const { redis, lines } = await startSharing();
       const a = await startApp(folder, 'app.mjs', lines);

@@ -2,22 +2,18 @@ import { Agent, get } from 'node:http';
 import { beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { sleep } from '../helpers/strategy';
 import { createScratch } from './projects';
-import { createReadmeProject, revocationOf, signOutOf, startReadmeFleet } from './readme-fleet';
+import {
+  createReadmeProject,
+  revocationOf,
+  signOutOf,
+  startReadmeFleet,
+  tally,
+} from './readme-fleet';
 
 const scratch = createScratch();
 let folder, fleet;
 beforeAll(() => void (folder = createReadmeProject(scratch)));
 beforeEach(async () => void (fleet = await startReadmeFleet(folder)));
-
-const tally = (outcomes) =>
-  outcomes.reduce((counts, outcome) => ({ ...counts, [outcome]: (counts[outcome] ?? 0) + 1 }), {});
-
-/** Users who have been served by B. */
-async function visitors(count) {
-  const users = Array.from({ length: count }, () => fleet.signIn());
-  for (const user of users) expect(await fleet.b.ask(user)).toBe('own');
-  return users;
-}
 
 describe('users who signed out at A, and whose answers B still holds,', () => {
   let turn = 0;
@@ -29,14 +25,14 @@ describe('users who signed out at A, and whose answers B still holds,', () => {
   }
 
   async function leavers(count) {
-    const users = await visitors(count);
+    const users = await fleet.visitors(count);
     for (const user of users) expect(await signOut(user)).toBe(204);
     return users;
   }
 
   /** Runs `work` while 20 others keep asking both processes, and must each get their own wallet. */
   async function underLoad(work) {
-    const [stayers, outcomes] = [await visitors(20), []];
+    const [stayers, outcomes] = [await fleet.visitors(20), []];
     let isOver = false;
     const traffic = stayers.map(async (user, i) => {
       while (!isOver) outcomes.push(await fleet[i % 2 ? 'a' : 'b'].ask(user));
@@ -64,7 +60,7 @@ describe('users who signed out at A, and whose answers B still holds,', () => {
 
   it('stay out when a NAT has dropped the idle connections, on which a webhook works too', async () => {
     const outcomes = [];
-    for (const user of await visitors(15)) {
+    for (const user of await fleet.visitors(15)) {
       fleet.address.drop();
       outcomes.push(await signOut(user), await fleet.b.ask(user));
     }
@@ -78,7 +74,7 @@ describe('users who signed out at A, and whose answers B still holds,', () => {
   });
 
   it('stay out when 100 requests at once each compute for a while', async () => {
-    const [users, [other]] = [await leavers(100), await visitors(1)];
+    const [users, [other]] = [await leavers(100), await fleet.visitors(1)];
     // They wait on open connections, so that B takes them all in one turn.
     await Promise.all(users.map(() => fleet.b.ask(other)));
     fleet.b.child.kill('SIGSTOP');
@@ -89,7 +85,7 @@ describe('users who signed out at A, and whose answers B still holds,', () => {
   });
 
   it('stay out through a failover under load, as do those who sign out after it', async () => {
-    const [before, after, outcomes] = [await leavers(60), await visitors(20), []];
+    const [before, after, outcomes] = [await leavers(60), await fleet.visitors(20), []];
     await underLoad(async () => {
       const failover = fleet.address.switchOver();
       for (const user of before) outcomes.push(await sleep(20).then(() => fleet.b.ask(user)));

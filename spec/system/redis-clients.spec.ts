@@ -84,11 +84,15 @@ describe.each([
     expect(run('.', 'npx', 'tsc', '-p', folder)).toBe('');
   });
 
-  it('two processes share lookups and forgets, in keys that expire', async () => {
+  it('two processes share lookups, forgets and sign-outs, in keys that expire', async () => {
     const { issuer, port, startProcess } = await startWorld(folder);
-    await expectSharing(issuer, startProcess(), startProcess());
+    const [a, b] = [startProcess(), startProcess()];
+    await expectSharing(issuer, a, b);
+    await a.ask('revoke', 'user-0');
+    expect(await b.outcomeOf('check', 'user-0')).toBe(401);
     const ttlOf = (kind) => Number(redisCli(port, 'ttl', `passport-dynamic:${ENV}:${kind}:user-0`));
-    expect([ttlOf('user') / 3600, ttlOf('forget') / 86_400].map(Math.round)).toEqual([1, 25]);
+    const lives = [ttlOf('user') / 3600, ttlOf('forget') / 86_400, ttlOf('revoked') / 86_400];
+    expect(lives.map(Math.round)).toEqual([1, 25, 31]);
   });
 
   it('they do so on a Cluster', async () => {

@@ -1,4 +1,4 @@
-// The client of docs/examples/redis.ts through each fault of a real Redis, as a store and as a list.
+// The client of docs/examples/redis.ts through each fault of a real Redis.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -11,9 +11,7 @@ import { createProject, startWorld } from './redis-world';
 
 const scratch = createScratch();
 
-const APP = `
-  export { connectRedis as plain } from './docs/examples/redis';
-  export { createRevokedList } from './docs/examples/revocation/list';`;
+const APP = "export { connectRedis as plain } from './docs/examples/redis';";
 
 const NARROW_ACCOUNT = `--user app on >secret ~passport-dynamic:${ENV}:* +@all`.split(' ');
 
@@ -134,6 +132,8 @@ describe.each([5, 6])('on ioredis %i, a process', (major) => {
     await soon(a, 'forget', 'ok');
     await soon(b, 'load', 401);
     await soon(b, 'forget', 'ok');
+    const steps = [await a.outcomeOf('check', 'c'), await b.outcomeOf('revoke', 'c')];
+    expect([...steps, await a.outcomeOf('check', 'c')]).toEqual(['ok', 'ok', 401]);
     await vi.waitFor(() => expect(address.connections()).toBe(2), RECONNECTED);
     expect(a.printed() + b.printed()).not.toContain('secret');
   });
@@ -180,15 +180,9 @@ describe.each([5, 6])('on ioredis %i, a process', (major) => {
     const small = ['--maxmemory', '3mb', '--maxmemory-policy', 'volatile-lru'];
     const { issuer, port, a, b } = await startTwo('', ...small);
     issuer.revokeSession('session');
-    for (const name of ['revoke', 'forget']) await b.ask(name);
+    await b.ask('forget');
     expect(await b.ask('forgetMany', 10_000)).toEqual({ outcome: 'ok', heard: '' });
     expect(figureOf(port, 'evicted_keys')).toBeGreaterThan(5000);
-    expect([await a.outcomeOf('load'), await a.outcomeOf('check')]).toEqual([401, 401]);
-  });
-
-  it('refuses whom the revocation list has, with no command that Redis 6.0 lacks', async () => {
-    const { a, b } = await startTwo('', '--rename-command', 'SMISMEMBER', '');
-    expect([await a.outcomeOf('check'), await b.outcomeOf('revoke')]).toEqual(['ok', 'ok']);
-    expect([await a.outcomeOf('check'), await a.outcomeOf('check', 'other')]).toEqual([401, 'ok']);
+    expect(await a.outcomeOf('load')).toBe(401);
   });
 });

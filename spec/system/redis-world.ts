@@ -19,15 +19,13 @@ const DRIVER = `
   const onError = ({ message }) => heard.push(message);
   const client = await app[kind](url);
   const users = new DynamicUsers({ ...options, onError, store: redisStore(client) });
-  const list = app.createRevokedList?.(client);
+  const claimsOf = (sub, sid) => ({ sub, sid, environment_id: options.environmentId });
   const work = {
     guest: async () => {},
-    load: (sub) => users.load({ sub, sid: 'session', environment_id: options.environmentId }),
+    load: (sub) => users.load(claimsOf(sub, 'session')),
     forget: users.forget,
-    revoke: (name) => list.add([name]),
-    async check(name) {
-      if (await list.hasAny(['unlisted', name])) throw { status: 401 };
-    },
+    revoke: (sub) => users.revoke(claimsOf(sub, sub)),
+    check: (sub) => users.check(claimsOf(sub, sub)),
     async flood(sub) {
       for (let i = 0; i < 12; i++) await Promise.all(Array(3000).fill(sub).map(work.load));
     },

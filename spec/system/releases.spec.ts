@@ -1,11 +1,14 @@
 // A rolling deploy: this build beside each earlier release's own.
 import { DynamicUsers } from 'passport-dynamic';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { codeOf } from '../helpers/strategy';
 import { ENV } from '../helpers/tokens';
 import { API_TOKEN, fakeApi, issued, walletsOf } from '../helpers/users';
 import { historian, total } from '../simulation/histories';
 import { connectStore, freePort, startRedis } from './helpers';
-import { buildRelease, hasHistory, RELEASES } from './releases';
+import { buildRelease, hasDenyList, hasHistory, RELEASES } from './releases';
+
+const REVOCATION = { eventName: 'admin.user.session.revoked', data: { id: 'session-1' } };
 
 /** Gives a function that starts an instance of a build, on one real Redis and one API. */
 async function startDeploy() {
@@ -50,16 +53,33 @@ describe.runIf(hasHistory()).each(RELEASES)('beside %s', (commit) => {
     expect([await b.load(), await a.load()]).toEqual(['user_refused', 'user_refused']);
   });
 
-  it("an admin's revocation does not reach it, and nothing that it writes undoes one", async () => {
-    const { start } = await startDeploy();
-    const [a, b] = [start(DynamicUsers), start(builds[commit])];
-    await a.users.handleEvent({
-      eventName: 'admin.user.session.revoked',
-      data: { id: 'session-1' },
+  it.each([
+    ["an admin's revocation", (users) => users.handleEvent(REVOCATION)],
+    ['revoke', (users) => users.revoke(issued(100))],
+  ])(
+    '%s reaches it if it has a deny list, and nothing that it writes undoes one',
+    async (_, end) => {
+      const { start } = await startDeploy();
+      const [a, b] = [start(DynamicUsers), start(builds[commit])];
+      await end(a.users);
+      await b.forget();
+      expect([await b.load(), await start(DynamicUsers).load()]).toEqual([
+        hasDenyList(commit) ? 'user_refused' : 'old',
+        'user_refused',
+      ]);
+    },
+  );
+
+  if (hasDenyList(commit)) {
+    it('a session that it revokes is refused by check and by load', async () => {
+      const { start } = await startDeploy();
+      await start(builds[commit]).users.handleEvent(REVOCATION);
+      const checked = codeOf(start(DynamicUsers).users.check(issued(100)));
+      expect([await checked, await start(DynamicUsers).load()]).toEqual(
+        Array(2).fill('user_refused'),
+      );
     });
-    await b.forget();
-    expect([await b.load(), await start(DynamicUsers).load()]).toEqual(['old', 'user_refused']);
-  });
+  }
 
   describe.each([
     ['this build', commit],

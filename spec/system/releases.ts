@@ -5,8 +5,19 @@ import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { buildSync } from 'esbuild';
 
-/** The commit of each one that has a store. The last is 0.2.0, and the others are 0.1.0. */
-export const RELEASES = ['c5a2723', '03f1344', 'db767d8', '7b2ab2d', '4e2797e', '4de37a1'];
+/** The commit of each one that has a store. The last two are 0.2.0 and 0.3.0. */
+export const RELEASES = [
+  'c5a2723',
+  '03f1344',
+  'db767d8',
+  '7b2ab2d',
+  '4e2797e',
+  '4de37a1',
+  '8df7ac9',
+];
+
+/** Those that keep a deny list. */
+export const hasDenyList = (commit) => RELEASES.indexOf(commit) >= RELEASES.indexOf('8df7ac9');
 
 /** A shallow clone has none of them. */
 export const hasHistory = () =>

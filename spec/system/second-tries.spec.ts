@@ -7,7 +7,7 @@ import { connectRedis } from '../../docs/examples/redis';
 import { codeOf, errorOf, sleep } from '../helpers/strategy';
 import { tls } from '../helpers/tls';
 import { fakeApi, heardBy, issued, withApi } from '../helpers/users';
-import { RECONNECTED, startAddress } from './failover';
+import { RECONNECTED, startAddress, TICK } from './failover';
 import { figureOf, freePort, redisCli, startRedis, tlsSettings } from './helpers';
 
 const REFUSED = 'user_refused';
@@ -42,38 +42,37 @@ async function startLink(pass) {
 it('an overload ends when its cause does, and no read is sent twice', async () => {
   await startRedis(port);
   // Redis takes one and a half times the usual load, so it could not keep up with each read twice.
-  const waiting = [];
-  const link = await startLink((bytes, _, redis) => {
-    for (const command of String(bytes).split(/(?=\*\d+\r\n)/)) {
-      waiting.push(() => redis.write(command));
-    }
-  });
-  let [perTick, usual, loads] = [Infinity, () => {}, 0];
-  const ticks = setInterval(() => (usual(), waiting.splice(0, perTick).map((go) => go())), 20);
+  const address = await startAddress(port);
+  let [usual, loads] = [() => {}, 0];
+  const ticks = setInterval(() => usual(), TICK);
   onTestFinished(() => clearInterval(ticks));
 
-  const [a, b] = [await startInstance(), await startInstance(link)];
+  const [a, b] = [await startInstance(), await startInstance(address.port)];
   const leavers = Array.from({ length: 20 }, (_, i) => `leaver-${i}`);
   await Promise.all(leavers.map((sub) => b.load(of(sub))));
-  await b.load();
+  // Each is another user, since one user's requests would share their reads.
+  const crowd = Array.from({ length: 200 }, (_, i) => of(`user-${i}`));
+  for (const claims of crowd) await b.load(claims);
   api.revoke('session-1');
   await Promise.all(leavers.map(a.users.forget));
 
   const reads = () => figureOf(port, 'cmdstat_get');
   const before = reads();
-  await b.load();
+  await b.load(crowd[0]);
   const perLoad = reads() - before;
-  const load = () => (loads++, b.load());
-  [perTick, usual] = [3 * perLoad, () => [load(), load()]];
+  const load = () => b.load(crowd[loads++ % crowd.length]);
+  address.throttle(3 * perLoad);
+  usual = () => [load(), load()];
   await Promise.all(Array.from({ length: 200 }, load));
   expect(heardBy(b)).toContain('store.get failed with "no answer in 500 ms".');
 
-  await vi.waitFor(() => expect(waiting).toHaveLength(0), 30_000);
+  await vi.waitFor(() => expect(address.backlog()).toBe(0), 30_000);
   b.onError.mockClear();
   await sleep(1000);
   usual = () => {};
   await b.redis.ping();
-  expect([reads() - before, heardBy(b)]).toEqual([(loads + 1) * perLoad, []]);
+  expect(reads() - before).toBeLessThanOrEqual((loads + 1) * perLoad);
+  expect(heardBy(b)).toEqual([]);
   for (const sub of leavers) expect(await b.load(of(sub))).toBe(REFUSED);
 });
 

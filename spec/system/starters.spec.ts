@@ -1,7 +1,7 @@
 // Koa has no generator of its own, and Hono's downloads its templates from another host.
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { codeBlockWith, inlineCode, readmeAppWithWallets } from '../helpers/docs';
+import { inlineCode, readmeAppWithWallets, webhookRoute } from '../helpers/docs';
 import { asCookie, call } from '../helpers/http';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import {
@@ -29,7 +29,7 @@ it("the project of express-generator runs the README's route and the manual's we
     const passport = require('passport');
     const { DynamicStrategy, DynamicUsers, verifyWebhook } = require('passport-dynamic');
     ${readmeAppWithWallets().replace(/^(import|const app|app\.listen).*/gm, '')}
-    ${codeBlockWith('docs/webhooks.md', 'express.raw').replace(/^import.*/gm, '')}`;
+    ${webhookRoute().replace(/^import.*/gm, '')}`;
   edit(folder, 'app.js', 'app.use(express.json());', `${code}$&`);
 
   const { url, tokenWith } = await startApp(folder, 'bin/www');

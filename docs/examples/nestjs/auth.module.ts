@@ -26,7 +26,8 @@ import { WebhooksController } from './webhooks.controller.js';
       useFactory: ({ apiOptions }: Settings, redis: Redis | null) =>
         new DynamicUsers({
           ...apiOptions,
-          store: redis ? redisStore(redis) : undefined,
+          // While Redis cannot be read, requests get a 503, and nobody is let in unchecked.
+          ...(redis && { store: redisStore(redis), requireStore: true }),
           onError: ({ message }) => console.error(message),
         }),
     },

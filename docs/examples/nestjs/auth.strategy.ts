@@ -14,7 +14,7 @@ export class AuthStrategy extends PassportStrategy(DynamicStrategy) {
     super({ ...options, refuseWithError: true });
   }
 
-  /** Gives `req.user`. With `userFromClaims(claims)` instead, there are no wallets or sign-outs. */
+  /** Gives `req.user`. With `users.check` instead, there is no lookup, and so no wallets. */
   validate(claims: DynamicClaims) {
     return this.users.load(claims);
   }

@@ -19,7 +19,12 @@ function create() {
   const redis = url ? connectRedis(url) : undefined;
   const users = new DynamicUsers({
     ...apiOptions,
-    ...(redis && { store: redisStore(redis), onError: ({ message }) => console.error(message) }),
+    // While Redis cannot be read, requests get a 503, and nobody is let in unchecked.
+    ...(redis && {
+      store: redisStore(redis),
+      requireStore: true,
+      onError: ({ message }) => console.error(message),
+    }),
   });
   return { redis, users, strategy: new DynamicStrategy(options, users.load) };
 }

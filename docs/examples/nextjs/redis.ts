@@ -2,7 +2,7 @@ import { Redis } from 'ioredis';
 
 /**
  * Gives a client for `redisStore`. Keep it, and call its `disconnect()` once your server has closed.
- * Use ioredis 6.1.1 or later: earlier ones never settle a command that a reset has lost.
+ * Use ioredis 6.1.1 or later: earlier ones never settle a command whose connection broke.
  */
 export function connectRedis(url: string) {
   const redis = new Redis(url, {
@@ -13,10 +13,10 @@ export function connectRedis(url: string) {
     // After a failover, the old primary refuses writes. Do not return 2, which sends the write
     // again: while the address stays on a replica, the client would reconnect without end.
     reconnectOnError: ({ message }) => message.startsWith('READONLY'),
-    // Until it is back, this process hears of no sign-out. By default it can wait 5 s between tries.
+    // Until it is back, this process can check nobody. By default it can wait 5 s between tries.
     retryStrategy: (tries) => Math.min(tries * 50, 1000),
     // Commands wait out a short break, and do not pile up in a long one. With 0, or with the
-    // offline queue off, reads would fail at each reconnect, and let signed-out users in.
+    // offline queue off, requests would get a 503 at each reconnect.
     maxRetriesPerRequest: 1,
     // A write whose reply was lost may have landed. Sent again, it could replace a later one.
     autoResendUnfulfilledCommands: false,
