@@ -25,6 +25,7 @@ export { type DynamicLoadedUser, DynamicUsers } from './users';
 export type { DynamicStore, DynamicUsersOptions } from './users/options';
 export { type DynamicRedisClient, redisStore } from './users/cache/redis-store';
 export { type DynamicWebhookEvent, type DynamicWebhookOptions, verifyWebhook } from './webhook';
+export { verifyWebhookRequest } from './webhook-request';
 
 declare module 'passport' {
   // Passport declares `scope` itself.

@@ -49,12 +49,19 @@ const OPTIONS = { body: asGiven, headers: asGiven, secret: asGiven };
  */
 export function verifyWebhook(options: DynamicWebhookOptions): DynamicWebhookEvent {
   const { body, headers, secret } = readAll(OPTIONS, options, "verifyWebhook's argument");
+  return checkEvent(body, headers, readSecret(secret));
+}
+
+export function readSecret(secret: unknown): string {
   const wanted = "the webhook's secret from Dynamic's dashboard";
   // Anyone could sign with an empty secret.
   requireSet(secret, 'secret', wanted);
   if (!isString(secret)) throw badOption('secret', `must be ${wanted}, as text`);
-  if (!isFields(headers)) throw badOption('headers', "must be the request's headers");
+  return secret;
+}
 
+export function checkEvent(body: unknown, headers: unknown, secret: string): DynamicWebhookEvent {
+  if (!isFields(headers)) throw badOption('headers', "must be the request's headers");
   const given = Buffer.from(header({ headers }, SIGNATURE_HEADER) ?? '');
   // What Dynamic cannot have sent says nothing of how the app reads bodies.
   const bytes = given.length > 0 && hasBody(body, headers) ? bytesOf(body) : Buffer.alloc(0);

@@ -1,10 +1,10 @@
 import cors from 'cors';
 import express, { type RequestHandler } from 'express';
 import passport from 'passport';
-import {
-  type DynamicRouteOptions,
+import type {
+  DynamicRouteOptions,
   DynamicStrategy,
-  type DynamicStrategyOptions,
+  DynamicStrategyOptions,
 } from 'passport-dynamic';
 import { jsonErrors } from './json-errors.js';
 
@@ -18,8 +18,13 @@ function asBrowsersSend(page: string): string[] {
   return url?.host ? [`${url.protocol}//${url.host.toLowerCase()}`] : [];
 }
 
-export function createApp(options: DynamicStrategyOptions, handler: RequestHandler) {
-  passport.use(new DynamicStrategy({ ...options, refuseWithError: true }));
+/** `options` are the strategy's. */
+export function createApp(
+  strategy: DynamicStrategy,
+  options: DynamicStrategyOptions,
+  handler: RequestHandler,
+) {
+  passport.use(strategy);
 
   // Only pages on these origins may call the API from another origin.
   const pages = [options.audience ?? [], options.trustedOrigins ?? []].flat();

@@ -1,27 +1,19 @@
 import { Authenticator } from '@fastify/passport';
-import fastify, {
-  type FastifyInstance,
-  type FastifyRequest,
-  type RouteHandlerMethod,
-} from 'fastify';
-import {
-  type DynamicRouteOptions,
-  DynamicStrategy,
-  type DynamicStrategyOptions,
-} from 'passport-dynamic';
+import fastify, { type FastifyInstance, type RouteHandlerMethod } from 'fastify';
+import type { DynamicRouteOptions, DynamicStrategy } from 'passport-dynamic';
 import { replyTo } from './refusal.js';
 
 /** In a project of fastify-cli, give it the instance of a plugin in src/routes. */
 export function createApp(
-  options: DynamicStrategyOptions<FastifyRequest>,
+  strategy: DynamicStrategy,
   handler: RouteHandlerMethod,
   app: FastifyInstance = fastify(),
 ) {
-  // Keep refuseWithError. @fastify/passport does not wait for a 401 of its own to be sent, so
-  // behind a slow onSend hook the handler would run for a refused request. An error stops it.
-  const strategy = new DynamicStrategy({ ...options, refuseWithError: true });
   const passport = new Authenticator().use(strategy);
-  const guard = (route: DynamicRouteOptions = {}) => passport.authenticate('dynamic', route);
+  // Keep failWithError. @fastify/passport does not wait for a 401 of its own to be sent, so behind
+  // a slow onSend hook the handler would run for a refused request. An error stops it.
+  const guard = (route: DynamicRouteOptions = {}) =>
+    passport.authenticate('dynamic', { ...route, failWithError: true });
 
   // @fastify/passport wants this decorator even when there are no sessions.
   app.decorateRequest('session');

@@ -1,7 +1,7 @@
 import Router from '@koa/router';
 import Koa, { type Middleware } from 'koa';
 import passport from 'koa-passport';
-import { DynamicStrategy, type DynamicStrategyOptions } from 'passport-dynamic';
+import type { DynamicStrategy } from 'passport-dynamic';
 import { replyTo } from './refusal.js';
 
 const jsonErrors: Middleware = (ctx, next) =>
@@ -20,8 +20,8 @@ const keepPrivate: Middleware = (ctx, next) => {
 };
 
 /** The handler finds the user in `ctx.state.user`. */
-export function createApp(options: DynamicStrategyOptions, handler: Middleware) {
-  passport.use(new DynamicStrategy({ ...options, refuseWithError: true }));
+export function createApp(strategy: DynamicStrategy, handler: Middleware) {
+  passport.use(strategy);
 
   // Put each guard on its route. A test of ctx.path would miss /admin/ and /Admin, which match.
   const router = new Router()

@@ -46,7 +46,7 @@ export function readSettings(get = (name: string) => process.env[name]) {
       apiToken: get('DYNAMIC_API_TOKEN') ?? '',
       apiBaseUrl: optional('DYNAMIC_API_BASE_URL'), // only for tests
     },
-    /** For `verifyWebhook`. */
+    /** For `verifyWebhookRequest`. */
     webhookSecret: get('DYNAMIC_WEBHOOK_SECRET'),
     /** For `connectRedis` in redis.ts. */
     redisUrl,

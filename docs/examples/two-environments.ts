@@ -36,6 +36,7 @@ export function createApp(
 ) {
   for (const [name, options] of Object.entries(environments)) {
     const strategy = new DynamicStrategy({ ...options, refuseWithError: true }, (claims) =>
+      // To refuse sign-outs, first await users.check(claims), with one DynamicUsers for each.
       // By environment and id together. No account means a 401 with the code user_refused.
       findAccount(claims.environment_id, claims.sub),
     );

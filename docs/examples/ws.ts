@@ -1,9 +1,9 @@
 import { type Server, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { DynamicStrategy, DynamicUser } from 'passport-dynamic';
+import type { DynamicStrategy, DynamicUser, DynamicUsers } from 'passport-dynamic';
 import { type WebSocket, WebSocketServer } from 'ws';
-import { onExpiry } from './on-expiry.js';
 import { replyTo } from './refusal.js';
+import { watchSession } from './watch-session.js';
 
 function refuse(connection: Duplex, error: unknown) {
   const { status = 500, headers = {} } = replyTo(error) ?? {};
@@ -12,19 +12,20 @@ function refuse(connection: Duplex, error: unknown) {
   connection.end(`${head}\r\n\r\n`, () => connection.destroy());
 }
 
-/** A socket is checked once, so it must not outlive its token. */
-function closeOnExpiry(socket: WebSocket, user: DynamicUser) {
-  const cancel = onExpiry(user, () => {
-    socket.close(1008, 'token_expired');
+function closeWithSession(socket: WebSocket, user: DynamicUser, users: DynamicUsers | undefined) {
+  const stop = watchSession(user, users, (code) => {
+    socket.close(1008, code);
     // close() only asks. A client that ignores it could go on sending for 30 s.
     socket.terminate();
   });
-  socket.on('close', cancel).on('error', () => socket.terminate());
+  socket.on('close', stop).on('error', () => socket.terminate());
 }
 
+/** Give it the `strategy` and the `users` of your routes. */
 export function acceptWebSockets(
   server: Server,
   strategy: DynamicStrategy,
+  users: DynamicUsers | undefined,
   handler: (socket: WebSocket, user: DynamicUser) => void,
 ) {
   const sockets = new WebSocketServer({ noServer: true });
@@ -34,7 +35,7 @@ export function acceptWebSockets(
     connection.on('error', () => connection.destroy());
     const accept = (user: DynamicUser) =>
       sockets.handleUpgrade(req, connection, head, (socket) => {
-        closeOnExpiry(socket, user);
+        closeWithSession(socket, user, users);
         handler(socket, user);
       });
     strategy

@@ -1,6 +1,7 @@
 import { isFields, parseJson } from '../support/values';
 import { within } from './deadline';
 import { FetchFailure, statusFailure, Timeout } from './failure';
+import { readBytes } from './read-bytes';
 
 export interface HttpSettings {
   readonly timeout: number;
@@ -58,16 +59,9 @@ const isReply = (value: unknown): value is Reply =>
   isFields(value) && typeof value.ok === 'boolean';
 
 async function readText(reply: Reply, mebibytes: number, signal: AbortSignal): Promise<string> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of await bodyOf(reply)) {
-    signal.throwIfAborted();
-    size += chunk.length;
-    if (size > mebibytes * 2 ** 20)
-      throw new FetchFailure(`its reply is larger than ${mebibytes} MiB`);
-    chunks.push(Buffer.from(chunk));
-  }
-  return new TextDecoder().decode(Buffer.concat(chunks));
+  const bytes = await readBytes(await bodyOf(reply), mebibytes, signal);
+  if (!bytes) throw new FetchFailure(`its reply is larger than ${mebibytes} MiB`);
+  return new TextDecoder().decode(bytes);
 }
 
 /** A stream can be dropped as soon as it is too long. Mocks and polyfills have none. */

@@ -121,7 +121,7 @@ export class DynamicUsers {
    * sends it again.
    *
    * @example
-   * await users.handleEvent(verifyWebhook({ body, headers, secret }));
+   * await users.handleEvent(await verifyWebhookRequest(request, { secret }));
    */
   readonly handleEvent = async (event: DynamicWebhookEvent): Promise<void> => {
     const { userIds, denied } = this.#readEvent(event);

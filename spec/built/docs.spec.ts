@@ -20,6 +20,7 @@ it('lists every page in the README', () => {
 it('has no JavaScript but what the system tests run', () => {
   expect(PAGES.flatMap((page) => codeBlocks(page, 'js').map(() => page))).toEqual([
     ...Array(4).fill('README.md'),
+    'docs/migrating.md',
     ...Array(3).fill('docs/testing.md'),
     ...Array(2).fill('docs/user.md'),
     ...Array(3).fill('docs/wallets.md'),
@@ -30,6 +31,7 @@ it('has no JavaScript but what the system tests run', () => {
 it('has no file of a generated project but those that the system tests build', () => {
   const blocks = PAGES.flatMap((page) => codeBlocks(page, 'ts'));
   expect(blocks.flatMap((block) => pathOf(block) ?? [])).toEqual([
+    'src/dynamic.ts',
     'src/me.controller.ts',
     'test/app.e2e-spec.ts',
     'src/index.ts',

@@ -1,28 +1,25 @@
 // The strategy under the guards of other frameworks, and beside other strategies.
 import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Authenticator } from '@fastify/passport';
 import { Controller, Get, UseGuards } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import express from 'express';
-import Fastify from 'fastify';
 import { Passport } from 'passport';
 import { DynamicStrategy } from 'passport-dynamic';
 import { expect, it, vi } from 'vitest';
+import { createApp } from '../../docs/examples/fastify';
 import { decorated } from '../examples/frameworks';
 import { asBearer, call, serve } from '../helpers/http';
 import { expired, issuer, member, outage } from '../helpers/issuer';
 
 const whoAmI = (req, res) => res.json({ id: req.user?.id ?? 'guest' });
 
-it("with Passport's failWithError, Fastify runs no handler for a refusal", async () => {
-  const passport = new Authenticator().use(new DynamicStrategy(issuer.options));
-  const app = Fastify().decorateRequest('session').register(passport.initialize());
+it('without refuseWithError, the Fastify example still runs no handler for a refusal', async () => {
   const handler = vi.fn((request, reply) => (request.user ? request.user : reply));
+  const app = createApp(new DynamicStrategy(issuer.options), handler);
   app.addHook('onSend', async () => sleep(5));
-  const preValidation = passport.authenticate('dynamic', { failWithError: true });
-  const url = await serve((await app.get('/', { preValidation }, handler).ready()).server);
+  const url = `${await serve((await app.ready()).server)}/me`;
   expect([(await call(url)).status, handler.mock.calls.length]).toEqual([401, 0]);
   expect((await call(url, asBearer(member))).body.id).toBe('member');
 });

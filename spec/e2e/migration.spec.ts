@@ -2,13 +2,17 @@
 import { createServer } from 'node:http';
 import { DynamicStrategy as Official } from '@dynamic-labs/passport-dynamic';
 import express from 'express';
+import session from 'express-session';
 import { Passport } from 'passport';
 import { DynamicStrategy } from 'passport-dynamic';
 import { ExtractJwt, Strategy as JwtStrategy } from 'passport-jwt';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
+import { runCode } from '../examples/run-code';
+import { codeBlockWith } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { key } from '../helpers/strategy';
 import { ENV, FOREIGN, now } from '../helpers/tokens';
+import { down, mapStore, withApi } from '../helpers/users';
 
 // The official README has a PKCS#1 key with a one-line body, and these route options.
 const pem = key.publicKey.export({ type: 'pkcs1', format: 'pem' });
@@ -96,4 +100,67 @@ it('cannot mend a verify that reads a scopes claim, which tokens do not have', a
   for (const send of [await official(verify), await ours(verify)]) {
     expect((await send(asBearer(key.token()))).status).toBe(500);
   }
+});
+
+it('a verify that reads the credentials fails on the cookie, until one of the two cures', async () => {
+  const first = (payload, done) => done(null, payload.verified_credentials[0]);
+  const looked = async (claims) => (await withApi().users.load(claims)).verifiedCredentials[0];
+  const noCookie = new DynamicStrategy({ environmentId: ENV, publicKey, cookieName: false }, first);
+  const apps = [official(first), ours(first), guardedBy(noCookie), ours(looked)];
+  const statuses = apps.map(async (send) => (await (await send)(asCookie(key.token()))).status);
+  expect(await Promise.all(statuses)).toEqual([401, 500, 401, 200]);
+});
+
+describe('an app with express-session', () => {
+  const asItIs = (passport) => {
+    passport.serializeUser((user, done) => done(null, user.id));
+    passport.deserializeUser((id, done) => done(null, { id }));
+  };
+
+  /** Logs in, and gives a function that opens the next page. */
+  async function logIn(strategy, options = {}, keepUsers = asItIs) {
+    const passport = new Passport().use('dynamicStrategy', strategy);
+    await keepUsers(passport);
+    const app = express()
+      .set('env', 'test')
+      .use(session({ secret: 'spec', resave: false, saveUninitialized: false }), passport.session())
+      .post('/login', passport.authenticate('dynamicStrategy', options), (_, res) => res.end())
+      .get('/page', (req, res) => (req.user ? res.send(req.user.id) : res.sendStatus(401)));
+    const url = await serve(app);
+    const { status, setCookie } = await call(`${url}/login`, asBearer(key.token()), 'POST');
+    expect(status).toBe(200);
+    return async () => {
+      const page = await call(`${url}/page`, { cookie: setCookie?.split(';')[0] ?? '' });
+      return page.status === 200 ? page.body : page.status;
+    };
+  }
+  const migrated = (verify = byId) =>
+    new DynamicStrategy({ environmentId: ENV, publicKey }, verify);
+
+  it('keeps its sessions only with session: true', async () => {
+    const pages = [
+      await logIn(new Official({ publicKey }, byId)),
+      await logIn(migrated()),
+      await logIn(migrated(), { session: true }),
+    ];
+    expect(await Promise.all(pages.map((open) => open()))).toEqual(['user-1', 401, 'user-1']);
+  });
+
+  it("with the manual's lines, a session outlasts an outage of the store, and not a sign-out", async () => {
+    const store = mapStore();
+    const [{ users }, elsewhere] = [0, 1].map(() => withApi({ store, apiToken: false }));
+    const open = await logIn(migrated(users.check), { session: true }, (passport) =>
+      runCode(codeBlockWith('docs/migrating.md', 'deserializeUser'), { passport, users }),
+    );
+    const works = store.get.getMockImplementation();
+    store.get.mockImplementation(down);
+    expect(await open()).toBe(503);
+    store.get.mockImplementation(works);
+    expect(await open()).toBe('user-1');
+    await elsewhere.users.handleEvent({
+      eventName: 'user.session.revoked',
+      data: { id: 'session-1' },
+    });
+    expect(await open()).toBe(401);
+  });
 });

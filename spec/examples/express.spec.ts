@@ -1,7 +1,7 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { asBearer, call, CARRIERS, serve } from '../helpers/http';
 import { admin, expired, issuer, member, outage } from '../helpers/issuer';
-import { EXPRESSES, expressModules, loadExample, sandbox, settingsFrom } from './hosts';
+import { EXPRESSES, expressModules, loadExample, sandbox, settingsFrom, strategyOf } from './hosts';
 
 const whoAmI = (req, res) => res.json(req.user ?? { id: 'guest' });
 
@@ -14,7 +14,8 @@ async function findAccount(environmentId, userId) {
 beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
 
 describe.each(EXPRESSES)('%s', (_, express, passport) => {
-  async function start(name, ...args) {
+  async function start(name, options, ...more) {
+    const args = name === 'express' ? [strategyOf({ options }), options] : [options, ...more];
     const { createApp } = await loadExample(name, expressModules(express, passport));
     return serve(createApp(...args, whoAmI));
   }

@@ -50,8 +50,16 @@ export const expressModules = (express, { Passport }) => ({
 const linger = (isSlow) => (isSlow ? sleep(2) : undefined);
 const slowMiddleware = (isSlow) => (_req, _res, next) => (isSlow ? setTimeout(next, 2) : next());
 
+/** As the top of docs/frameworks.md makes it. */
+export const strategyOf = ({ modules = {}, options }) =>
+  new (modules['passport-dynamic'] ?? dynamic).DynamicStrategy({
+    ...options,
+    refuseWithError: true,
+  });
+
 const EXPRESS_EXAMPLES = {
-  express: ({ createApp }, options, handler) => createApp(options, handler),
+  express: ({ createApp }, options, handler, modules) =>
+    createApp(strategyOf({ modules, options }), options, handler),
   'two-environments': ({ createApp }, live, handler) =>
     createApp({ live, sandbox: sandbox.options }, async (_, id) => ({ id }), handler),
   'demo/api': ({ createApi }, options, handler) => createApi(options, undefined, handler).router,
@@ -66,9 +74,6 @@ async function nest(sample, Adapter, { modules, options, handle, isSlow }) {
   return serverOf(app);
 }
 
-const strategyOf = ({ modules, options }) =>
-  new (modules['passport-dynamic'] ?? dynamic).DynamicStrategy(options);
-
 export const HOSTS = {
   ...Object.fromEntries(
     EXPRESSES.flatMap(([version, express, passport]) =>
@@ -79,7 +84,7 @@ export const HOSTS = {
             ...modules,
             ...expressModules(express, passport),
           });
-          const app = create(example, options, (req, res) => res.json(handle(req.user)));
+          const app = create(example, options, (req, res) => res.json(handle(req.user)), modules);
           if (app.request) expect(Object.getPrototypeOf(app.request)).toBe(express.request);
           return express().set('env', 'production').use(slowMiddleware(isSlow), app);
         },
@@ -89,7 +94,7 @@ export const HOSTS = {
 
   async fastify({ modules, options, handle, isSlow }) {
     const { createApp } = await loadExample('fastify', modules);
-    const app = createApp(options, (request) => handle(request.user));
+    const app = createApp(strategyOf({ modules, options }), (request) => handle(request.user));
     if (isSlow)
       for (const hook of ['onRequest', 'onError', 'onSend'])
         app.addHook(hook, async () => sleep(2));
@@ -98,7 +103,10 @@ export const HOSTS = {
 
   async koa({ modules, options, handle, isSlow }) {
     const { createApp } = await loadExample('koa', modules);
-    const app = createApp(options, (ctx) => (ctx.body = handle(ctx.state.user)));
+    const app = createApp(
+      strategyOf({ modules, options }),
+      (ctx) => (ctx.body = handle(ctx.state.user)),
+    );
     app.middleware.unshift(async (_, next) => [
       await linger(isSlow),
       await next(),

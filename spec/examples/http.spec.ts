@@ -47,7 +47,6 @@ function withSlowLookup() {
 describe.each(Object.entries(HOSTS))('%s', (name, create) => {
   const isGraphQl = name.includes('graphql');
   const framework = FRAMEWORKS[Object.keys(FRAMEWORKS).find((end) => name.endsWith(end))];
-  const hasAdmin = !name.includes('revocation');
 
   async function start({
     isSlow = false,
@@ -104,7 +103,6 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
     await ask({ headers: asBearer(member) });
     handle.mockClear();
     for (const { code, status, ...request } of refusals) {
-      if (request.path === '/admin' && !hasAdmin) continue;
       console.error.mockClear();
       expect(await ask(request)).toMatchObject({ status, code, challenge: challengeOf(code) });
       const lines = code === 'missing_token' ? [] : [[expect.stringMatching(`^${code}: .{20}`)]];
@@ -118,8 +116,8 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
     const { ask } = await start();
     const requests = [
       { headers: asCookie(member) },
-      { path: hasAdmin ? '/admin' : '/me', headers: asCookie(admin) },
-      ...REFUSALS.filter(({ path }) => hasAdmin || path !== '/admin'),
+      { path: '/admin', headers: asCookie(admin) },
+      ...REFUSALS,
     ];
     for (const request of requests) expect((await ask(request)).cache).toBe('private, no-store');
   });
@@ -231,8 +229,7 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
       );
     }
     await expectOnlyGoodRequestHandled();
-    if (hasAdmin)
-      expect((await ask({ path: '/admin', headers: asBearer(admin) })).id).toBe('admin');
-    expect(handle).toHaveBeenCalledTimes(hasAdmin ? 2 : 1);
+    expect((await ask({ path: '/admin', headers: asBearer(admin) })).id).toBe('admin');
+    expect(handle).toHaveBeenCalledTimes(2);
   });
 });

@@ -7,7 +7,7 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { CHANGES } from '../../lib/users/events';
 import { business, email, ethereum, solana } from '../helpers/credentials';
-import { codeBlocks, codeBlockWith, inlineCode, PAGES, read } from '../helpers/docs';
+import { codeBlocks, codeBlockWith, inlineCode, PAGES, read, withReceive } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { outage } from '../helpers/issuer';
 import { codeOf, freezeTimeouts, sleep, watchWarnings } from '../helpers/strategy';
@@ -125,7 +125,9 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
   it.each(webhookCases())('the webhook route answers %s', async (_, given, sent, status, calls) => {
     const handleEvent = vi.fn(given.handleEvent);
     vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', given.secret);
-    const url = await serveBlock('docs/webhooks.md', 'express.raw', { users: { handleEvent } });
+    const url = await serveBlock('docs/webhooks.md', "app.post('/webhooks", {
+      users: { handleEvent },
+    });
     const reply = await fetch(`${url}/webhooks/dynamic`, { method: 'POST', ...sent });
     expect([reply.status, handleEvent.mock.calls.length]).toEqual([status, calls]);
   });
@@ -162,7 +164,9 @@ function webhookCases() {
 it.each(webhookCases())('the Fetch webhook answers %s', async (_, given, sent, status, calls) => {
   const handleEvent = vi.fn(given.handleEvent);
   vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', given.secret);
-  const { POST } = await runBlock('docs/webhooks.md', 'function POST', { users: { handleEvent } });
+  const { POST } = await runCode(withReceive(codeBlockWith('docs/webhooks.md', 'const POST')), {
+    users: { handleEvent },
+  });
   const reply = await POST(post(sent)).catch(() => ({ status: 500 }));
   expect([reply.status, handleEvent.mock.calls.length]).toEqual([status, calls]);
 });

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { DynamicStrategy } from 'passport-dynamic';
+import { Server } from 'socket.io';
 import { io } from 'socket.io-client';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket } from 'ws';
-import { onExpiry } from '../../docs/examples/on-expiry';
-import { attachSocketIo } from '../../docs/examples/socket-io';
+import { attachSocketIo, guardNamespace } from '../../docs/examples/socket-io';
 import { acceptWebSockets } from '../../docs/examples/ws';
 import { asCookie, CARRIERS, serve } from '../helpers/http';
 import { expired, issuer, member, outage } from '../helpers/issuer';
@@ -16,7 +16,7 @@ const crossSite = { ...asCookie(member), origin: 'https://evil.example' };
 
 async function start(attach, options = issuer.options) {
   const server = createServer();
-  attach(server, new DynamicStrategy(options));
+  attach(server, new DynamicStrategy(options), undefined);
   return serve(server);
 }
 
@@ -129,15 +129,15 @@ describe.each(['/', '/chat', '/room-1'])('socket.io, in the namespace %s,', (nam
   });
 });
 
-it('waits out a token of 30 days, unless cancelled', () => {
-  vi.useFakeTimers();
-  const days = 30 * 86_400_000;
-  const user = { expiresAt: new Date(Date.now() + days) };
-  const expire = vi.fn();
-  onExpiry(user, expire);
-  onExpiry(user, expire)();
-  vi.advanceTimersByTime(days - 1);
-  expect(expire).not.toHaveBeenCalled();
-  vi.advanceTimersByTime(1);
-  expect(expire).toHaveBeenCalledOnce();
+it.each([
+  ['takes auth.token', { auth: { token: member } }, 'connect'],
+  ['takes no cookie', { extraHeaders: crossSite }, 'connect_error'],
+])('a socket.io server that allows long polling %s there', async (_, options, outcome) => {
+  const url = await start((server, ...rest) => guardNamespace(new Server(server).of('/'), ...rest));
+  const socket = io(url, { transports: ['polling'], forceNew: true, ...options });
+  onTestFinished(() => void socket.close());
+  const ends = ['connect', 'connect_error'].map(
+    (name) => new Promise((resolve) => socket.once(name, () => resolve(name))),
+  );
+  expect(await Promise.race(ends)).toBe(outcome);
 });

@@ -1,5 +1,4 @@
 // The manual's webhook routes. The system specs run those whose hosts are not installed here.
-import * as consumers from 'node:stream/consumers';
 import Router from '@koa/router';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -8,7 +7,7 @@ import express4 from 'express4';
 import fastify from 'fastify';
 import Koa from 'koa';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { codeBlockWith } from '../helpers/docs';
+import { codeBlockWith, webhookRoute, withReceive } from '../helpers/docs';
 import { serve } from '../helpers/http';
 import { issuer } from '../helpers/issuer';
 import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
@@ -19,11 +18,8 @@ import { createNestApp } from './nest-app';
 import { runCode } from './run-code';
 
 const PING = event('ping', 'environment', {});
-const MODULES = {
-  '@koa/router': Router,
-  'node:stream/consumers': consumers,
-};
-const blockWith = (text) => codeBlockWith('docs/webhooks.md', text);
+const MODULES = { '@koa/router': Router };
+const blockWith = (text) => withReceive(codeBlockWith('docs/webhooks.md', text));
 
 let handleEvent;
 beforeEach(() => {
@@ -38,7 +34,7 @@ const runRoute = (code, given = {}, modules = MODULES) =>
 const onExpress = (express) => async (isSetUp) => {
   const app = express().set('env', 'production');
   if (!isSetUp) app.use(express.json());
-  await runRoute(blockWith('express.raw'), { app, express });
+  await runRoute(webhookRoute(), { app, express });
   return app;
 };
 
@@ -46,7 +42,7 @@ const onNest = (Adapter) => async (isSetUp) => {
   const settings = { options: issuer.options, webhookSecret: WEBHOOK_SECRET };
   const more = { users: { handleEvent }, rawBody: isSetUp };
   const app = await createNestApp(loadExample, {}, new Adapter(), settings, more);
-  const [limit] = /app\.useBodyParser.*/.exec(blockWith('rawBody: true'));
+  const [limit] = /app\.useBodyParser.*/.exec(codeBlockWith('docs/frameworks.md', 'useBodyParser'));
   if (Adapter === ExpressAdapter) await runCode(limit, { app });
   return serverOf(app);
 };
@@ -66,7 +62,7 @@ const HOSTS = {
     return (await app.ready()).server;
   },
 
-  'a Fetch handler': async () => fromFetch((await runRoute(blockWith('function POST'))).POST),
+  'a Fetch handler': async () => fromFetch((await runRoute(blockWith('const POST'))).POST),
 
   Koa: async () =>
     new Koa().use((await runRoute(blockWith('@koa/router'))).webhooks.routes()).callback(),
@@ -76,7 +72,7 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
   const start = async (isSetUp = true) => serve(await HOSTS[host](isSetUp));
 
   it("the route takes Dynamic's webhooks, and answers no stranger with a 500", async () => {
-    await expectWebhookRoute(await start());
+    await expectWebhookRoute(await start(), { answersEarly: !host.includes('Express') });
   });
 
   it('it answers only once the event has been acted on', async () => {
@@ -91,8 +87,8 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
     expect(handleEvent).not.toHaveBeenCalled();
   });
 
-  // NestJS reads no body without a type.
-  if (!host.startsWith('NestJS')) {
+  // Its parsers refuse one.
+  if (host !== 'NestJS on Fastify') {
     it('it takes a signed body with no Content-Type', async () => {
       const headers = { 'x-dynamic-signature-256': signature(PING), 'content-length': PING.length };
       expect(await postExactly(await start(), headers, PING)).toBe(204);

@@ -47,6 +47,9 @@ export const readmeAppWithNoToken = () =>
 
 export const webhookRoute = () => codeBlockWith('docs/webhooks.md', "app.post('/webhooks");
 
+/** A host's lines for the webhook, below the function that they share. */
+export const withReceive = (lines) => codeBlockWith('docs/webhooks.md', 'function receive') + lines;
+
 /** The README's app with every block that extends it, each pasted as the manual says. */
 export function wholeReadmeApp() {
   const [, , routes, jsonErrors] = codeBlocks('README.md', 'js');
@@ -83,6 +86,7 @@ const GIVEN = `
   const users: import('passport-dynamic').DynamicUsers;
   const NestFactory: typeof import('@nestjs/core').NestFactory;
   const AppModule: new () => object;
+  function receive(request: object): Promise<number>;
   function findAccount(id: string): Promise<{ name: string } | undefined>;`;
 
 export const methodCalls = () =>

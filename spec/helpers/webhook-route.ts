@@ -49,7 +49,8 @@ const ODD = {
   'an unknown encoding': sized({ ...JSON_TYPE, 'content-encoding': 'x' }, '{}'),
 };
 
-export async function expectWebhookRoute(url) {
+/** Express drains a body before it answers with an error, and a cloud's host reads it first. */
+export async function expectWebhookRoute(url, { answersEarly = false, isBounded = true } = {}) {
   const wrong = [];
   for (const signed of [{}, { 'x-dynamic-signature-256': signature('other') }]) {
     for (const [name, [headers, body]] of Object.entries({ ...ORDINARY, ...ODD })) {
@@ -58,6 +59,15 @@ export async function expectWebhookRoute(url) {
     }
   }
   expect(wrong).toEqual([]);
+  // The rest of this body never comes, so a route that read it all would not answer.
+  const endless = {
+    ...JSON_TYPE,
+    'content-length': 500e6,
+    'x-dynamic-signature-256': signature(''),
+  };
+  if (answersEarly) expect([401, 413]).toContain(await postExactly(url, endless, 'x'.repeat(2e6)));
+  const tooLong = event('ping', 'environment', { alias: 'x'.repeat(2 ** 20) });
+  if (isBounded) expect([401, 413]).toContain(await deliver(url, tooLong));
   for (const alias of ['zoë 🙂', 'large'.repeat(100_000)]) {
     expect(await deliver(url, event('ping', 'environment', { alias }))).toBe(204);
   }

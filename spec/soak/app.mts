@@ -2,7 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import express from 'express';
 import passport from 'passport';
-import { DynamicStrategy, DynamicUsers, verifyWebhook } from 'passport-dynamic';
+import { DynamicStrategy, DynamicUsers, verifyWebhookRequest } from 'passport-dynamic';
 import { WEBHOOK_SECRET as secret } from '../helpers/webhook';
 
 const options = JSON.parse(process.argv[2]);
@@ -30,8 +30,8 @@ const server = express()
     await users.revoke(req.user.claims);
     res.sendStatus(204);
   })
-  .post('/webhooks/dynamic', express.raw({ type: () => true }), async ({ body, headers }, res) => {
-    await users.handleEvent(verifyWebhook({ body, headers, secret }));
+  .post('/webhooks/dynamic', async (req, res) => {
+    await users.handleEvent(await verifyWebhookRequest(req, { secret }));
     res.sendStatus(204);
   })
   .listen(0, '127.0.0.1', () => process.send(server.address().port));

@@ -40,7 +40,7 @@ function followManual(major, name, flags = '') {
   copyExamples(join(folder, 'src'), 'settings.ts', 'refusal.ts', 'redis.ts');
   register(folder, 'imports', 'AuthModule', './auth/auth.module.js');
 
-  const [imports, lines] = codeBlockWith('docs/webhooks.md', 'rawBody: true').split('\n\n');
+  const [imports, lines] = codeBlockWith('docs/frameworks.md', 'useBodyParser').split('\n\n');
   edit(folder, 'src/main.ts', /^/, `${imports}\n`);
   edit(folder, 'src/main.ts', /const app = .*?\(AppModule(?:, {(.*?)})?\);\n/s, (_, options = '') =>
     lines.replace('rawBody', `${options}$&`),

@@ -171,7 +171,7 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
   });
 
   it('the webhook route answers no stranger with a 500', async () => {
-    await expectWebhookRoute(`${(await startNext(folder)).url}/api`);
+    await expectWebhookRoute(`${(await startNext(folder)).url}/api`, { answersEarly: true });
   });
 
   it('prefetches after a cold start refuse nobody', async () => {
@@ -267,7 +267,7 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
         }
         expect((await call(`${url}/api/readme`)).status).toBe(401);
         expect([(await page(headers)).id, await page()]).toEqual(['member', SIGNED_OUT]);
-        await expectWebhookRoute(`${url}/api/old`);
+        await expectWebhookRoute(`${url}/api/old`, { answersEarly: true });
       },
     );
   });

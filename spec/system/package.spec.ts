@@ -43,7 +43,7 @@ function gitUrl() {
 /** The README's app with the manual's webhook, as a module that takes its options. */
 const APP_MODULE = `
   const [express, passport] = [require('express'), require('passport')];
-  const { DynamicStrategy, DynamicUsers, verifyWebhook } = require('passport-dynamic');
+  const { DynamicStrategy, DynamicUsers, verifyWebhookRequest } = require('passport-dynamic');
   exports.createApp = (options, apiOptions) => {
     const users = new DynamicUsers(apiOptions);
     passport.use(new DynamicStrategy(options, users.load));

@@ -4,7 +4,7 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } fro
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll } from 'vitest';
-import { codeBlockWith, read } from '../helpers/docs';
+import { codeBlockWith, read, withReceive } from '../helpers/docs';
 
 /** Gives what a command printed, and throws with it if the command fails. */
 export function runWith(env, cwd, command, ...args) {
@@ -43,16 +43,13 @@ export function copyExamples(folder, ...files) {
 
 const USERS = `
   import { DynamicUsers } from 'passport-dynamic';
-  const users = new DynamicUsers({
-    environmentId: process.env.DYNAMIC_ENVIRONMENT_ID ?? '',
-    apiToken: process.env.DYNAMIC_API_TOKEN ?? '',
-  });`;
+  const environmentId = process.env.DYNAMIC_ENVIRONMENT_ID ?? '';
+  const users = new DynamicUsers({ environmentId, apiToken: false });`;
 
-/** Writes a file as the manual shows it, and adds the app's `users` if the file takes that as given. */
+/** Writes a file as the manual shows it, with what a webhook's route takes as given. */
 export function copyFromManual(folder, page, file) {
   const code = codeBlockWith(page, `// ${file}\n`);
-  const lacksUsers = code.includes('users.handleEvent') && !code.includes('DynamicUsers');
-  write(folder, file, lacksUsers ? code + USERS : code);
+  write(folder, file, code.includes('await receive(') ? withReceive(code) + USERS : code);
 }
 
 /** Ranges move, so the log says what they gave. */

@@ -1,7 +1,7 @@
 // Koa has no generator of its own, and Hono's downloads its templates from another host.
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { inlineCode, readmeAppWithWallets, webhookRoute } from '../helpers/docs';
+import { readmeAppWithWallets, webhookRoute } from '../helpers/docs';
 import { asCookie, call } from '../helpers/http';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import {
@@ -21,13 +21,11 @@ const { generate, newProject, pack } = createScratch();
 it("the project of express-generator runs the README's route and the manual's webhook", async () => {
   const folder = generate('express', 'express-generator@4 express');
   install(folder, pack().tarball, 'passport');
-  const upgrade = inlineCode('docs/webhooks.md').find((code) => code.startsWith('npm install'));
-  run(folder, ...upgrade.split(' '));
   logVersions(folder, 'express');
 
   const code = `
     const passport = require('passport');
-    const { DynamicStrategy, DynamicUsers, verifyWebhook } = require('passport-dynamic');
+    const { DynamicStrategy, DynamicUsers, verifyWebhookRequest } = require('passport-dynamic');
     ${readmeAppWithWallets().replace(/^(import|const app|app\.listen).*/gm, '')}
     ${webhookRoute().replace(/^import.*/gm, '')}`;
   edit(folder, 'app.js', 'app.use(express.json());', `${code}$&`);
@@ -43,9 +41,9 @@ it("the project of express-generator runs the README's route and the manual's we
 const ACCOUNT_ROUTES = `
   import type { FastifyInstance } from 'fastify';
   import { createApp } from '../fastify.js';
-  import { readSettings } from '../settings.js';
+  import { strategy } from '../dynamic.js';
   export default async function account(fastify: FastifyInstance) {
-    createApp(readSettings().options, async (request) => request.user, fastify);
+    createApp(strategy, async (request) => request.user, fastify);
   }`;
 
 it("the project of fastify-cli runs the example and the manual's webhook", async () => {
@@ -54,6 +52,7 @@ it("the project of fastify-cli runs the example and the manual's webhook", async
   logVersions(folder, 'fastify', '@fastify/passport', 'typescript');
   copyExamples(join(folder, 'src'), 'fastify.ts', 'refusal.ts', 'settings.ts');
 
+  copyFromManual(folder, 'docs/frameworks.md', 'src/dynamic.ts');
   write(folder, 'src/routes/account.ts', ACCOUNT_ROUTES);
   copyFromManual(folder, 'docs/webhooks.md', 'src/routes/webhook.ts');
   // Without it the starter does not build, whatever is in it. The manual says so.
@@ -69,7 +68,7 @@ it("the project of fastify-cli runs the example and the manual's webhook", async
     'dist/app.js',
   );
   await expectGuards(app);
-  await expectWebhookRoute(app.url);
+  await expectWebhookRoute(app.url, { answersEarly: true });
 });
 
 it("Google's functions framework runs the manual's webhook", async () => {
@@ -85,5 +84,5 @@ it("Google's functions framework runs the manual's webhook", async () => {
     'node_modules/.bin/functions-framework',
     '--target=webhook',
   );
-  await expectWebhookRoute(url);
+  await expectWebhookRoute(url, { isBounded: false });
 });

@@ -4,7 +4,7 @@ import { expect } from 'vitest';
 import { listen, start } from '../helpers/process';
 import { withPart } from '../helpers/tokens';
 
-const NAMES = '{ DynamicStrategy, DynamicUsers, verifyWebhook }';
+const NAMES = '{ DynamicStrategy, DynamicUsers, verifyWebhook, verifyWebhookRequest }';
 const SCRIPT = `
   const { options, api, tokens, webhooks, secret } = JSON.parse(process.env.INPUT);
   const strategy = new DynamicStrategy(options, new DynamicUsers(api).load);
@@ -20,11 +20,29 @@ const SCRIPT = `
       const body = await request.arrayBuffer();
       console.log(await outcomeOf(async () => verifyWebhook({ body, headers: request.headers, secret }).eventName));
     }
+
+    const receive = (request) => verifyWebhookRequest(request, { secret }).then(
+      (event) => event.eventName,
+      (error) => /too long|raw text/.exec(error.message)?.[0] ?? error.code ?? error.stack,
+    );
+    const server = createServer(async (req, res) => {
+      const outcome = await receive(req);
+      res.end(outcome === 'ping' ? outcome + ', then ' + await receive(req) : outcome);
+    });
+    await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+    for (const sent of [...webhooks, { ...webhooks[0], body: 'x'.repeat(1_100_000) }]) {
+      const args = ['http://127.0.0.1:' + server.address().port, { method: 'POST', ...sent }];
+      console.log(await receive(new Request(...args)));
+      console.log(await (await fetch(...args)).text());
+    }
+    process.exit();
   }
   main();`;
 export const APPS = {
-  'require.cjs': `const ${NAMES} = require('passport-dynamic');${SCRIPT}`,
-  'import.mjs': `import ${NAMES} from 'passport-dynamic';${SCRIPT}`,
+  'require.cjs': `const ${NAMES} = require('passport-dynamic');
+    const { createServer } = require('node:http');${SCRIPT}`,
+  'import.mjs': `import ${NAMES} from 'passport-dynamic';
+    import { createServer } from 'node:http';${SCRIPT}`,
 };
 
 export async function expectToRun(folder, command, ...args) {
@@ -52,7 +70,14 @@ export async function expectToRun(folder, command, ...args) {
     secret: issuer.webhookSecret,
   });
   const env = { INPUT, NODE_PATH: '', DO_NOT_TRACK: '1', DENO_NO_UPDATE_CHECK: '1' };
-  const lines = [...tokens.map(([, outcome]) => outcome), 'ping', 'invalid_signature', ''];
+  const lines = [
+    ...tokens.map(([, outcome]) => outcome),
+    ...['ping', 'invalid_signature'],
+    ...['ping', 'ping, then raw text'],
+    ...['invalid_signature', 'invalid_signature'],
+    ...['too long', 'too long'],
+    '',
+  ];
   expect(await start(command, args, env, folder).ended).toEqual({
     code: 0,
     output: lines.join('\n'),

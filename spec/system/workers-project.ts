@@ -40,7 +40,8 @@ export function createProject({ scratch, pack }) {
   );
   logVersions(folder, 'wrangler', 'workerd', 'hono');
   copyExamples(join(folder, 'src'), 'hono.ts', 'settings.ts', 'refusal.ts');
-  copyFromManual(folder, 'docs/frameworks.md', 'src/index.ts');
+  for (const file of ['src/dynamic.ts', 'src/index.ts'])
+    copyFromManual(folder, 'docs/frameworks.md', file);
   return folder;
 }
 

@@ -19,10 +19,11 @@ const OLDEST = {
 
 /** The manual's Worker, with more options, and a route that gives up early. */
 const WHOLE = `
-  ${codeBlockWith('docs/frameworks.md', 'createApp(strategy')
+  ${codeBlockWith('docs/frameworks.md', '// src/dynamic.ts')
+    .replaceAll('export ', '')
     .replace('(apiOptions)', '({ ...apiOptions, ...JSON.parse(process.env.USERS) })')
-    .replace('(options,', '({ ...options, onRefusal, ...JSON.parse(process.env.OPTIONS) },')
-    .replace('export default app;', '')}
+    .replace('...options,', '$& onRefusal, ...JSON.parse(process.env.OPTIONS),')}
+  ${codeBlockWith('docs/frameworks.md', 'createApp(strategy').replace(/.*(dynamic\.js|export default).*/g, '')}
   async function onRefusal({ code }) {
     if (!process.env.LOG_URL) return;
     await new Promise((resolve) => setTimeout(resolve, 100));
@@ -199,7 +200,7 @@ describe.each([
     issuer.revokeSession('actor');
     const signOut = () => deliver(url, event('user.session.revoked', issuer.environmentId, {}));
     expect([await status(actor), await signOut(), await status(actor)]).toEqual([200, 204, 401]);
-    await expectWebhookRoute(url);
+    await expectWebhookRoute(url, { answersEarly: true });
   });
 
   it.each(Object.entries(LIFETIMES))('%s', (_, play) => play(whole));

@@ -7,6 +7,7 @@ import {
   findWallet,
   redisStore,
   verifyWebhook,
+  verifyWebhookRequest,
 } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 
@@ -24,6 +25,8 @@ export const copy = (options: DynamicStrategyOptions) => ({ ...options });
 export const walletsOf = (user: DynamicUser) => user.wallets;
 export const find = (user: DynamicUser) => findWallet(user, '');
 export const event = verifyWebhook({ ...issuer.webhook('ping'), secret: issuer.webhookSecret });
+export const receive = (...args: Parameters<typeof verifyWebhookRequest>) =>
+  verifyWebhookRequest(...args);
 export const verified = <User>(given: DynamicStrategy<User>) => given.verifyToken('');
 export const create = (...args: ConstructorParameters<typeof DynamicStrategy>) => args;
 export const settings = (options: ConstructorParameters<typeof DynamicUsers>[0]) => ({

@@ -1,6 +1,5 @@
-import type { IncomingHttpHeaders } from 'node:http';
-import { Controller, HttpCode, Inject, Post, type RawBodyRequest, Req } from '@nestjs/common';
-import { DynamicUsers, verifyWebhook } from 'passport-dynamic';
+import { Controller, HttpCode, Inject, Post, Req } from '@nestjs/common';
+import { DynamicUsers, verifyWebhookRequest } from 'passport-dynamic';
 import type { Settings } from '../settings.js';
 import { SETTINGS } from './auth.constants.js';
 
@@ -14,10 +13,8 @@ export class WebhooksController {
 
   @Post()
   @HttpCode(204)
-  async receive(@Req() req: RawBodyRequest<{ body?: string; headers: IncomingHttpHeaders }>) {
-    // If the app keeps no raw body, the parsed one gives an error that names the cure.
-    const body = req.rawBody ?? req.body ?? '';
+  async receive(@Req() request: object) {
     const secret = this.settings.webhookSecret;
-    await this.users.handleEvent(verifyWebhook({ body, headers: req.headers, secret }));
+    await this.users.handleEvent(await verifyWebhookRequest(request, { secret }));
   }
 }
