@@ -33,6 +33,7 @@ it('has no file of a generated project but those that the system tests build', (
   expect(blocks.flatMap((block) => pathOf(block) ?? [])).toEqual([
     'src/dynamic.ts',
     'src/me.controller.ts',
+    'src/chat.gateway.ts',
     'test/app.e2e-spec.ts',
     'src/index.ts',
     'src/routes/webhook.ts',

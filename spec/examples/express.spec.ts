@@ -1,7 +1,8 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { asBearer, call, CARRIERS, serve } from '../helpers/http';
 import { admin, expired, issuer, member, outage } from '../helpers/issuer';
-import { EXPRESSES, expressModules, loadExample, sandbox, settingsFrom, strategyOf } from './hosts';
+import { EXPRESSES, expressModules, sandbox, settingsFrom, strategyOf } from './hosts';
+import { loadExample } from './load-example';
 
 const whoAmI = (req, res) => res.json(req.user ?? { id: 'guest' });
 

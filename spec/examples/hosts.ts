@@ -9,24 +9,13 @@ import passport07 from 'passport';
 import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import passport06 from 'passport06';
-import { expect, onTestFinished, vi } from 'vitest';
+import { expect } from 'vitest';
 import { readSettings } from '../../docs/examples/settings';
 import { fromFetch, serverOf } from './frameworks';
-import { createNestApp, sampleResolvers, sampleRoutes } from './nest-app';
+import { loadExample } from './load-example';
+import { createNestApp, loadNest, sampleResolvers, sampleRoutes } from './nest-app';
 
 export const sandbox = createTestIssuer();
-
-/** Loads an example anew, with other modules in place of those that it imports. */
-export async function loadExample(name, modules = {}) {
-  vi.resetModules();
-  const all = { 'passport-dynamic': dynamic, ...modules };
-  for (const [id, module] of Object.entries(all)) vi.doMock(id, () => module);
-  onTestFinished(() => {
-    for (const id of Object.keys(all)) vi.doUnmock(id);
-    vi.resetModules();
-  });
-  return import(/* @vite-ignore */ `../../docs/examples/${name}.ts`);
-}
 
 /** What settings.ts makes of these variables, with the others unset. */
 export const settingsFrom = async (env) => readSettings((name) => env[name]);
@@ -66,9 +55,8 @@ const EXPRESS_EXAMPLES = {
 };
 
 async function nest(sample, Adapter, { modules, options, handle, isSlow }) {
-  const load = (name) => loadExample(name, modules);
-  const parts = await sample(load, handle);
-  const app = await createNestApp(load, parts, new Adapter(), { options });
+  const example = await loadNest(modules);
+  const app = await createNestApp(example, sample(example, handle), new Adapter(), { options });
   app.use(slowMiddleware(isSlow));
   app.useGlobalGuards({ canActivate: async () => (await linger(isSlow)) ?? true });
   return serverOf(app);

@@ -1,19 +1,28 @@
-// An app that imports the NestJS example's module. `load` gives an example's file.
+// An app that imports the NestJS example's module.
 import 'reflect-metadata';
 import { All, Controller, Get, Req } from '@nestjs/common';
 import { Context, Query, Resolver } from '@nestjs/graphql';
 import { Test } from '@nestjs/testing';
 import { DynamicUsers, userFromClaims } from 'passport-dynamic';
+import { graphQlOptions } from '../../docs/examples/nestjs-graphql';
 import { classWith, graphQl, NEST_SETTINGS } from './frameworks';
+import { loadExample } from './load-example';
 
 export const onFirstParameter = (decorator) => (prototype, name) => decorator(prototype, name, 0);
 
+/** The example's files, all from one copy, since each copy has its own symbols. */
+export async function loadNest(modules = {}) {
+  const folder = '../../docs/examples/nestjs';
+  const files = [await loadExample('nestjs/auth.module', modules)];
+  for (const name of ['auth.constants', 'auth.strategy', 'signed-in.decorator']) {
+    files.push(await import(/* @vite-ignore */ `${folder}/${name}.ts`));
+  }
+  return Object.assign({}, ...files);
+}
+
 /** `parts` are the app's own. Unless `users` is given, nobody is looked up. */
-export async function createNestApp(load, parts, adapter, settings, more = {}) {
+export async function createNestApp({ AuthModule, SETTINGS }, parts, adapter, settings, more = {}) {
   const { users = { load: userFromClaims }, ...options } = more;
-  const { AuthModule } = await load('nestjs/auth.module');
-  // Not with load(), whose new copy would have other symbols.
-  const { SETTINGS } = await import('../../docs/examples/nestjs/auth.constants');
   const imports = [AuthModule, ...(parts.imports ?? [])];
   const module = await Test.createTestingModule({ ...parts, imports })
     .overrideProvider(SETTINGS)
@@ -24,8 +33,7 @@ export async function createNestApp(load, parts, adapter, settings, more = {}) {
   return module.createNestApplication(adapter, { ...NEST_SETTINGS, ...options });
 }
 
-export async function sampleRoutes(load, handle) {
-  const { SignedIn } = await load('nestjs/signed-in.decorator');
+export function sampleRoutes({ SignedIn }, handle) {
   const route = (...decorators) => [
     ({ user }) => handle(user),
     onFirstParameter(Req()),
@@ -38,8 +46,7 @@ export async function sampleRoutes(load, handle) {
   return { controllers };
 }
 
-export async function sampleResolvers(load, handle) {
-  const { GraphQlSignedIn, graphQlOptions } = await load('nestjs-graphql');
+export function sampleResolvers({ SignedIn }, handle) {
   const query = (...decorators) => [
     ({ user }) => handle(user).id,
     onFirstParameter(Context('req')),
@@ -47,8 +54,8 @@ export async function sampleResolvers(load, handle) {
     ...decorators,
   ];
   const providers = [
-    classWith([Resolver(), GraphQlSignedIn()], { me: query() }),
-    classWith([Resolver()], { admin: query(GraphQlSignedIn({ scope: 'admin' })) }),
+    classWith([Resolver(), SignedIn()], { me: query() }),
+    classWith([Resolver()], { admin: query(SignedIn({ scope: 'admin' })) }),
   ];
   return { imports: [graphQl(graphQlOptions)], providers };
 }

@@ -13,8 +13,7 @@ import { issuer } from '../helpers/issuer';
 import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { expectWebhookRoute, postExactly } from '../helpers/webhook-route';
 import { fromFetch, serverOf } from './frameworks';
-import { loadExample } from './hosts';
-import { createNestApp } from './nest-app';
+import { createNestApp, loadNest } from './nest-app';
 import { runCode } from './run-code';
 
 const PING = event('ping', 'environment', {});
@@ -41,7 +40,7 @@ const onExpress = (express) => async (isSetUp) => {
 const onNest = (Adapter) => async (isSetUp) => {
   const settings = { options: issuer.options, webhookSecret: WEBHOOK_SECRET };
   const more = { users: { handleEvent }, rawBody: isSetUp };
-  const app = await createNestApp(loadExample, {}, new Adapter(), settings, more);
+  const app = await createNestApp(await loadNest(), {}, new Adapter(), settings, more);
   const [limit] = /app\.useBodyParser.*/.exec(codeBlockWith('docs/frameworks.md', 'useBodyParser'));
   if (Adapter === ExpressAdapter) await runCode(limit, { app });
   return serverOf(app);

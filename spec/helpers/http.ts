@@ -13,6 +13,13 @@ export async function serve(app) {
   return `http://127.0.0.1:${server.address().port}`;
 }
 
+export async function freePort() {
+  const placeholder = createServer();
+  const { port } = new URL(await serve(placeholder));
+  await once(placeholder.close(), 'close');
+  return port;
+}
+
 export async function call(url, headers = {}, method = 'GET') {
   const response = await fetch(url, { method, headers });
   const text = await response.text();

@@ -1,6 +1,4 @@
-import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createClient } from '@redis/client';
@@ -8,18 +6,13 @@ import { redisStore } from 'passport-dynamic';
 import { chromium } from 'playwright-core';
 import { onTestFinished, vi } from 'vitest';
 import { codeBlockWith } from '../helpers/docs';
-import { call, serve } from '../helpers/http';
+import { call, freePort } from '../helpers/http';
 import { start, startScript } from '../helpers/process';
 import { tls } from '../helpers/tls';
 import { WEBHOOK_SECRET } from '../helpers/webhook';
 import { run, write } from './projects';
 
-export async function freePort() {
-  const placeholder = createServer();
-  const { port } = new URL(await serve(placeholder));
-  await once(placeholder.close(), 'close');
-  return port;
-}
+export { freePort };
 
 /** It is removed when the test ends. */
 export function temporaryFolder() {

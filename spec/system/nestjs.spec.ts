@@ -1,7 +1,8 @@
 // The manual's recipe, step by step, in the projects of nest new.
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, it } from 'vitest';
+import { io } from 'socket.io-client';
+import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { codeBlockWith, inlineCode, read } from '../helpers/docs';
 import { asBearer, call } from '../helpers/http';
 import { LOOPBACK_ONLY, start } from '../helpers/process';
@@ -69,16 +70,95 @@ const ADMIN_CONTROLLER = `
     admin(@Req() req: { user: object }) { return req.user; }
   }`;
 
-const RESOLVER = `
-  import { Context, Query, Resolver } from '@nestjs/graphql';
-  import { GraphQlSignedIn } from './nestjs-graphql.js';
-  @Resolver() @GraphQlSignedIn()
-  export class MeResolver {
-    @Query(() => String)
-    me(@Context('req') req: { user: { id: string } }) { return req.user.id; }
-    @Query(() => String) @GraphQlSignedIn({ scope: 'admin' })
-    admin() { return 'admin'; }
-  }`;
+/** What a team adds next, under a global guard. */
+const FEATURES = `
+  import { type ArgumentsHost, Body, Catch, Controller, Get, HttpException, Post } from '@nestjs/common';
+  import { Field, ObjectType, Query, ResolveField, Resolver } from '@nestjs/graphql';
+  import { WebSocketGateway } from '@nestjs/websockets';
+  import type { DynamicUser } from 'passport-dynamic';
+  import { CurrentUser, Public, SignedIn } from './auth/signed-in.decorator.js';
+
+  @Controller()
+  export class MoreController {
+    @Get('plain') plain(@CurrentUser() user: DynamicUser) { return user.id; }
+    @Get('feed') @SignedIn({ optional: true }) feed(@CurrentUser() user?: DynamicUser) { return user?.id ?? 'guest'; }
+    @Post('upload') @Public() upload(@Body() body: { text: string }) { return body.text.length; }
+    @Get('slow') @Public() async slow() {
+      console.log('Working');
+      return new Promise((resolve) => setTimeout(resolve, 1000, 'done'));
+    }
+  }
+
+  @ObjectType() class Shop { @Field(() => String) name!: string; }
+
+  @Resolver(() => Shop)
+  export class ShopResolver {
+    @Query(() => String) me(@CurrentUser() user: DynamicUser) { return user.id; }
+    @Query(() => Shop) @Public() shop() { return { name: 'shop' }; }
+    @ResolveField(() => String) @SignedIn({ scope: 'admin' }) takings() { return 'plenty'; }
+  }
+
+  @Catch()
+  export class CatchAll {
+    catch(error: unknown, host: ArgumentsHost) {
+      const [status, body] = error instanceof HttpException ? [error.getStatus(), error.getResponse()] : [500, {}];
+      host.switchToHttp().getResponse().status(status).set('x-filter', 'ours').json(body);
+    }
+  }
+
+  @WebSocketGateway() @SignedIn() class Decorated {}
+  @WebSocketGateway() class Bare {}
+  export const mistakes = [Decorated, Bare].filter(({ name }) => name === process.env.MISTAKE);`;
+
+const CONTROLLER_TEST = `
+  import { Test } from '@nestjs/testing';
+  import request from 'supertest';
+  import { SignedInGuard } from '../src/auth/signed-in.decorator.js';
+  import { MeController } from '../src/me.controller.js';
+
+  it('gives the user of a guard that the test overrides', async () => {
+    const module = await Test.createTestingModule({ controllers: [MeController] })
+      .overrideGuard(SignedInGuard)
+      .useValue({ canActivate: (context: any) => (context.switchToHttp().getRequest().user = { id: 'ann' }) })
+      .compile();
+    const app = await module.createNestApplication().init();
+    await request(app.getHttpServer()).get('/me').expect(200, { id: 'ann' });
+    await app.close();
+  });`;
+
+function addFeatures(folder) {
+  copyExamples(join(folder, 'src'), 'nestjs-graphql.ts', 'socket-io.ts', 'watch-session.ts');
+  copyFromManual(folder, 'docs/frameworks.md', 'src/chat.gateway.ts');
+  write(folder, 'src/features.ts', FEATURES);
+  const guard = inlineCode('docs/frameworks.md').find((code) => code.includes('APP_GUARD'));
+  register(folder, 'providers', 'SignedInGuard', './auth/signed-in.decorator.js', guard);
+  register(folder, 'providers', 'ChatGateway', './chat.gateway.js');
+  register(
+    folder,
+    'providers',
+    'ShopResolver, mistakes',
+    './features.js',
+    'ShopResolver, ...mistakes',
+  );
+  register(folder, 'controllers', 'MoreController', './features.js');
+  const options = '{ driver: ApolloDriver, autoSchemaFile: true, ...graphQlOptions }';
+  const entry = `GraphQLModule.forRoot<ApolloDriverConfig>(${options})`;
+  register(folder, 'imports', 'GraphQLModule', '@nestjs/graphql', entry);
+  const imports = `import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
+    import { APP_GUARD } from '@nestjs/core';
+    import { graphQlOptions } from './nestjs-graphql.js';\n`;
+  edit(folder, MODULE, /^/, imports);
+  const open = "import { Public } from './auth/signed-in.decorator.js';\n@Public() $&";
+  edit(folder, 'src/app.controller.ts', '@Controller', open);
+  edit(folder, 'src/main.ts', /^/, "import { CatchAll } from './features.js';\n");
+  edit(folder, 'src/main.ts', "'1mb'", "'50mb'");
+  edit(
+    folder,
+    'src/main.ts',
+    'await app.listen',
+    'if (process.env.FILTER) app.useGlobalFilters(new CatchAll());\n$&',
+  );
+}
 
 describe.each([
   [11, 13, ''],
@@ -88,9 +168,10 @@ describe.each([
   let folder;
   beforeAll(() => void (folder = followManual(major, `nest-${major}`, flags)));
 
-  it("the manual's test passes as pasted with no variables, and so does the starter's", () => {
-    for (const script of ['test:e2e', 'test'])
-      expect(npm(folder, script)).toMatch(/Tests:? +1 passed/);
+  it("the manual's test passes as pasted, as do the starter's, and one that overrides the guard", () => {
+    write(folder, 'test/me.e2e-spec.ts', CONTROLLER_TEST);
+    expect(npm(folder, 'test:e2e')).toMatch(/Tests:? +2 passed/);
+    expect(npm(folder, 'test')).toMatch(/Tests:? +1 passed/);
   });
 
   it("the app guards its routes, gives wallets, and takes Dynamic's webhooks", async () => {
@@ -134,7 +215,13 @@ describe.each([
   }, 60_000);
 
   it("an audience that only ConfigModule's .env has counts, wherever that module is listed", async () => {
-    install(folder, `@nestjs/config@${major === 11 ? 4 : major}`);
+    const ofNest = [
+      `config@${major === 11 ? 4 : major}`,
+      ...['graphql', 'apollo'].map((name) => `${name}@${graphQlMajor}`),
+      ...['websockets', 'platform-socket.io'].map((name) => `${name}@${major}`),
+    ].map((name) => `@nestjs/${name}`);
+    // With what the later specs need.
+    install(folder, ...ofNest, '@apollo/server', '@as-integrations/express5', 'graphql@16');
     edit(folder, MODULE, /^/, "import { ConfigModule } from '@nestjs/config';\n");
     edit(folder, MODULE, 'AuthModule, ', '$&ConfigModule.forRoot({ isGlobal: true }), ');
     npm(folder, 'build');
@@ -145,38 +232,117 @@ describe.each([
     await expectGuards(await startLive(folder, ['dist/main'], late));
   });
 
-  it('the settings can come from ConfigService, as the module says', async () => {
-    const file = 'src/auth/auth.module.ts';
-    const [asking] = /(?<=and return ).*(?=\.)/.exec(read(join(folder, file)));
-    const factory = `inject: [ConfigService], useFactory: (config: ConfigService) => ${asking}`;
-    edit(folder, file, 'useFactory: () => readSettings()', factory);
-    edit(folder, file, /^/, "import { ConfigService } from '@nestjs/config';\n");
-    npm(folder, 'build');
-    await expectGuards(await startWithEnvFile(folder, 'dist/main'));
-  });
+  describe('with a global guard, GraphQL and a gateway', () => {
+    beforeAll(() => {
+      const file = 'src/auth/auth.module.ts';
+      const [asking] = /(?<=and return ).*(?=\.)/.exec(read(join(folder, file)));
+      const factory = `inject: [ConfigService], useFactory: (config: ConfigService) => ${asking}`;
+      edit(folder, file, 'useFactory: () => readSettings()', factory);
+      edit(folder, file, /^/, "import { ConfigService } from '@nestjs/config';\n");
+      addFeatures(folder);
+      npm(folder, 'build');
+    });
+    const startWith = (more = {}) =>
+      startLive(folder, ['dist/main'], (env) => ({ ...env, ...more }));
 
-  it('the GraphQL example builds and guards its queries', async () => {
-    const ofNest = ['graphql', 'apollo'].map((name) => `@nestjs/${name}@${graphQlMajor}`);
-    install(folder, ...ofNest, '@apollo/server', '@as-integrations/express5', 'graphql@16');
-    copyExamples(join(folder, 'src'), 'nestjs-graphql.ts');
-    write(folder, 'src/me.resolver.ts', RESOLVER);
-    register(folder, 'providers', 'MeResolver', './me.resolver.js');
-    const options = '{ driver: ApolloDriver, autoSchemaFile: true, ...graphQlOptions }';
-    const entry = `GraphQLModule.forRoot<ApolloDriverConfig>(${options})`;
-    register(folder, 'imports', 'GraphQLModule', '@nestjs/graphql', entry);
-    const imports = `import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
-      import { graphQlOptions } from './nestjs-graphql.js';\n`;
-    edit(folder, MODULE, /^/, imports);
-    npm(folder, 'build');
-    const { url, tokenWith } = await startApp(folder, 'dist/main');
-    const member = asBearer(tokenWith({ sub: 'member' }));
-    const ask = (field, headers = {}) =>
-      call(`${url}/graphql?query={${field}}`, { ...headers, 'apollo-require-preflight': 'yes' });
-    expect([await ask('me'), await ask('admin', member), await ask('me', member)]).toMatchObject([
-      { status: 401, body: { errors: [{ extensions: { code: 'missing_token' } }] } },
-      { status: 403, body: { errors: [{ extensions: { code: 'insufficient_scope' } }] } },
-      { status: 200, body: { data: { me: 'member' } }, cache: 'private, no-store' },
-    ]);
+    it('the settings can come from ConfigService, as the module says', async () => {
+      await expectGuards(await startWithEnvFile(folder, 'dist/main'));
+    });
+
+    it('each route needs a user unless it says otherwise, and a sign-out still arrives', async () => {
+      const { url, tokenWith } = await startWith();
+      const member = asBearer(tokenWith({ sub: 'member', sid: 'leaves' }));
+      const replies = [['/plain'], ['/plain', member], ['/feed'], ['/feed', member]].map(
+        ([path, headers]) => call(url + path, headers),
+      );
+      expect(await Promise.all(replies)).toMatchObject([
+        { status: 401 },
+        { body: 'member' },
+        { body: 'guest' },
+        { body: 'member' },
+      ]);
+      expect(await deliver(url, event('user.session.revoked', 'any', { id: 'leaves' }))).toBe(204);
+      expect((await call(`${url}/plain`, member)).body.code).toBe('user_refused');
+
+      const body = JSON.stringify({ text: 'x'.repeat(5e6) });
+      const headers = { 'content-type': 'application/json' };
+      expect(await (await fetch(`${url}/upload`, { method: 'POST', headers, body })).json()).toBe(
+        5e6,
+      );
+    });
+
+    it("a refusal and an outage keep their statuses in the app's catch-all filter", async () => {
+      await expectGuards(await startWith({ FILTER: 'yes' }));
+      const DYNAMIC_REDIS_URL = `redis://127.0.0.1:${await freePort()}`;
+      const { url, tokenWith } = await startWith({ FILTER: 'yes', DYNAMIC_REDIS_URL });
+      const { status, headers } = await fetch(`${url}/plain`, { headers: asBearer(tokenWith()) });
+      expect([status, headers.get('x-filter'), await deliver(url, '{}', 'forged')]).toEqual([
+        503,
+        'ours',
+        401,
+      ]);
+    });
+
+    it('queries and fields are guarded', async () => {
+      const { url, tokenWith } = await startWith();
+      const member = asBearer(tokenWith({ sub: 'member' }));
+      const admin = asBearer(tokenWith({ scope: 'user:basic admin' }));
+      const replies = [
+        ['me'],
+        ['shop{takings}'],
+        ['shop{takings}', member],
+        ['me', member],
+        ['shop{name}'],
+        ['shop{takings}', admin],
+      ].map(([field, headers]) =>
+        call(`${url}/graphql?query={${field}}`, { ...headers, 'apollo-require-preflight': 'yes' }),
+      );
+      const refused = (status, code) => ({ status, body: { errors: [{ extensions: { code } }] } });
+      expect(await Promise.all(replies)).toMatchObject([
+        refused(401, 'missing_token'),
+        refused(401, 'missing_token'),
+        refused(403, 'insufficient_scope'),
+        { status: 200, body: { data: { me: 'member' } }, cache: 'private, no-store' },
+        { status: 200, body: { data: { shop: { name: 'shop' } } } },
+        { status: 200, body: { data: { shop: { takings: 'plenty' } } } },
+      ]);
+    });
+
+    it("the manual's gateway takes only a user, and only until the token expires", async () => {
+      const { url, tokenWith } = await startWith();
+      function eventsFor(token) {
+        const options = { transports: ['websocket'], reconnection: false, forceNew: true };
+        const [socket, events] = [io(`${url}/chat`, { ...options, auth: { token } }), []];
+        onTestFinished(() => void socket.close());
+        socket.on('connect', () => events.push('connect'));
+        return new Promise((resolve) => {
+          for (const name of ['connect_error', 'disconnect']) {
+            socket.on(name, (why) => resolve([...events, why.message ?? why]));
+          }
+        });
+      }
+      expect(await eventsFor(undefined)).toEqual(['missing_token']);
+      await call(`${url}/plain`, asBearer(tokenWith()));
+      expect(await eventsFor(tokenWith({ exp: Date.now() / 1000 + 3 }))).toEqual([
+        'connect',
+        'io server disconnect',
+      ]);
+    });
+
+    it.each(['Decorated', 'Bare'])('it does not start with a %s gateway', async (MISTAKE) => {
+      await expect(startWith({ MISTAKE })).rejects.toThrow(
+        `${MISTAKE}: SignedInGuard cannot guard a gateway`,
+      );
+    });
+
+    it('on SIGTERM it finishes a request, and exits', async () => {
+      const { url, child, printed, ended } = await startWith();
+      const reply = call(`${url}/slow`, { connection: 'close' });
+      await printed(/Working/);
+      child.kill('SIGTERM');
+      expect((await reply).body).toBe('done');
+      await ended;
+    });
   });
 });
 

@@ -11,7 +11,7 @@ import { write } from './projects';
  */
 export async function startLive(folder, args, give) {
   const issuer = createTestIssuer();
-  const { url } = await startServer(folder, [process.execPath, ...args], {
+  const server = await startServer(folder, [process.execPath, ...args], {
     ...(await inPlaceOfDynamic(issuer)),
     ...give({
       ...variablesOf(issuer),
@@ -20,7 +20,7 @@ export async function startLive(folder, args, give) {
     }),
   });
   const live = { iss: `auth.example.io/${issuer.environmentId}`, aud: 'https://app.example.io' };
-  return { url, tokenWith: (claims = {}) => issuer.accessToken({ ...live, ...claims }) };
+  return { ...server, tokenWith: (claims = {}) => issuer.accessToken({ ...live, ...claims }) };
 }
 
 export const startApp = (folder, ...args) => startLive(folder, args, (variables) => variables);

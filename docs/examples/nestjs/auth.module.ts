@@ -1,15 +1,17 @@
 import { Inject, Module, type OnApplicationShutdown } from '@nestjs/common';
-import { APP_FILTER } from '@nestjs/core';
+import { APP_INTERCEPTOR, DiscoveryModule } from '@nestjs/core';
 import type { Redis } from 'ioredis';
 import { DynamicUsers, redisStore } from 'passport-dynamic';
 import { connectRedis } from '../redis.js';
 import { readSettings, type Settings } from '../settings.js';
 import { REDIS, SETTINGS } from './auth.constants.js';
 import { AuthStrategy } from './auth.strategy.js';
-import { RefusalFilter } from './refusal.filter.js';
+import { RefusalInterceptor } from './refusal.interceptor.js';
+import { StartUpCheck } from './start-up.check.js';
 import { WebhooksController } from './webhooks.controller.js';
 
 @Module({
+  imports: [DiscoveryModule],
   controllers: [WebhooksController],
   providers: [
     // A factory runs after ConfigModule has loaded .env. To ask a global ConfigService instead,
@@ -32,14 +34,15 @@ import { WebhooksController } from './webhooks.controller.js';
         }),
     },
     AuthStrategy,
-    { provide: APP_FILTER, useClass: RefusalFilter },
+    StartUpCheck,
+    { provide: APP_INTERCEPTOR, useClass: RefusalInterceptor },
   ],
-  exports: [DynamicUsers],
+  exports: [AuthStrategy, DynamicUsers, SETTINGS],
 })
 export class AuthModule implements OnApplicationShutdown {
   constructor(@Inject(REDIS) private readonly redis: Redis | null) {}
 
-  // Nest calls this once its server has closed.
+  // Nest calls this once its server has closed. On SIGTERM, it needs app.enableShutdownHooks().
   onApplicationShutdown() {
     this.redis?.disconnect();
   }

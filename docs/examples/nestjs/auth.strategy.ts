@@ -1,11 +1,16 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { PassportStrategy } from '@nestjs/passport';
-import { type DynamicClaims, DynamicStrategy, DynamicUsers } from 'passport-dynamic';
+import {
+  type DynamicClaims,
+  DynamicStrategy,
+  type DynamicUser,
+  DynamicUsers,
+} from 'passport-dynamic';
 import type { Settings } from '../settings.js';
 import { SETTINGS } from './auth.constants.js';
 
 @Injectable()
-export class AuthStrategy extends PassportStrategy(DynamicStrategy) {
+export class AuthStrategy extends PassportStrategy(DynamicStrategy<DynamicUser>) {
   constructor(
     @Inject(SETTINGS) { options }: Settings,
     @Inject(DynamicUsers) private readonly users: DynamicUsers,

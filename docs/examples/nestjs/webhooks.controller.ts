@@ -2,8 +2,10 @@ import { Controller, HttpCode, Inject, Post, Req } from '@nestjs/common';
 import { DynamicUsers, verifyWebhookRequest } from 'passport-dynamic';
 import type { Settings } from '../settings.js';
 import { SETTINGS } from './auth.constants.js';
+import { Public } from './signed-in.decorator.js';
 
-/** Keep it outside any guard, since Dynamic sends no token. The app needs `rawBody: true`. */
+/** It is public, since Dynamic sends no token. The app needs `rawBody: true`. */
+@Public()
 @Controller('webhooks/dynamic')
 export class WebhooksController {
   constructor(
