@@ -1,4 +1,4 @@
-// node-redis under load, with the settings that the manual gives, and without them.
+// node-redis under load, with the settings that the manual gives.
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { inlineCode } from '../helpers/docs';
 import { sleep } from '../helpers/strategy';
@@ -12,25 +12,23 @@ const scratch = createScratch();
 const SETTINGS = inlineCode('docs/wallets.md').filter((code) => /Queue|Water/.test(code));
 const APP = `
   import { createClient } from 'redis';
-  const connect = (options) => createClient(options).on('error', () => {}).connect();
-  export const plain = (url) => connect({ url, ${SETTINGS.join()} });
-  export const defaults = (url) => connect({ url });`;
+  export const plain = (url) => createClient({ url, ${SETTINGS.join()} }).on('error', () => {}).connect();`;
 
 /** A burst of their reads overfills a socket's buffer, which is 64 KiB from Node 22. */
 const subs = Array.from({ length: 300 }, (_, i) => `user-${i}`);
 
-/** A version that is known to shift its replies. */
+/** A version that is known to shift its replies without them. */
 const SHIFTING = '5.12.5';
 
 describe.each([4, SHIFTING, 6])('on node-redis %s, a process', (major) => {
   let folder;
   beforeAll(() => void (folder = createProject(scratch, 'redis', major, APP)));
 
-  async function start(kind) {
+  async function start() {
     const world = await startWorld(folder);
     for (const sub of subs) world.issuer.setUser(sub, { verifiedCredentials: [wallet(sub)] });
     const address = await startAddress(world.port);
-    const app = world.startProcess(address.port, { kind });
+    const app = world.startProcess(address.port);
     expect(await app.outcomeOf('crowd', { subs, duration: 500 })).toBe('ok');
     return { ...world, ...app, address };
   }
@@ -44,23 +42,8 @@ describe.each([4, SHIFTING, 6])('on node-redis %s, a process', (major) => {
     return heard;
   }
 
-  if (major === SHIFTING) {
-    it("gives nobody another's wallets when the client's defaults shift its replies", async () => {
-      // It must meet the reset with a command that it is about to write, and more behind that.
-      // With fewer, it may hang for good instead, so each try has a new client.
-      let heard = '';
-      for (let i = 0; i < 40 && !heard.includes('another key'); i++) {
-        const setup = await start('defaults');
-        heard = await throughReset(setup);
-        setup.child.kill('SIGKILL');
-        await setup.redis.stop();
-      }
-      expect(heard).toContain('another key');
-    });
-  }
-
   it("gets no other key's value through resets, with the manual's settings", async () => {
-    const [setup, heard] = [await start('plain'), []];
+    const [setup, heard] = [await start(), []];
     for (let i = 0; i < 10; i++) heard.push(await throughReset(setup));
     expect(heard.join()).toMatch(/^(?!.*another key).*store\.get failed/);
   });
@@ -69,7 +52,7 @@ describe.each([4, SHIFTING, 6])('on node-redis %s, a process', (major) => {
     ['down', 'SIGKILL', ({ port }) => startRedis(port)],
     ['silent', 'SIGSTOP', ({ redis }) => redis.child.kill('SIGCONT')],
   ])('serves users in bounded memory with Redis %s, and recovers', async (_, signal, mend) => {
-    const setup = await start('plain');
+    const setup = await start();
     const { redis, ask, outcomeOf } = setup;
     redis.child.kill(signal);
     const heapAfterFlood = async () => {

@@ -3,7 +3,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { afterAll } from 'vitest';
+import { afterAll, inject } from 'vitest';
 import { codeBlockWith, read, withReceive } from '../helpers/docs';
 
 /** Gives what a command printed, and throws with it if the command fails. */
@@ -81,21 +81,12 @@ export function copyWorkingTree(folder) {
   return folder;
 }
 
-function packInto(folder) {
-  const args = ['pack', '--json', '--silent', '--pack-destination', folder];
-  const [{ filename, files }] = Object.values(
-    JSON.parse(execFileSync('npm', args, { encoding: 'utf8' })),
-  );
-  return { tarball: join(folder, filename), packedFiles: files.map(({ path }) => path) };
-}
-
-/** A folder for the packed package, and for projects that install it. */
+/** The packed package, and a folder for projects that install it. */
 export function createScratch() {
   const scratch = mkdtempSync(join(tmpdir(), 'passport-dynamic-'));
   afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
-  let packed;
-  const pack = () => (packed ??= packInto(scratch));
+  const pack = () => inject('packed');
 
   function newProject(name, ...packages) {
     const folder = join(scratch, name);

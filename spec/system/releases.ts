@@ -5,15 +5,13 @@ import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { buildSync } from 'esbuild';
 
-/** The commit of each one that has a store. The last two are 0.2.0 and 0.3.0. */
+/** The first release of each change to the stored format, and each later version. */
 export const RELEASES = [
-  'c5a2723',
-  '03f1344',
-  'db767d8',
-  '7b2ab2d',
-  '4e2797e',
-  '4de37a1',
-  '8df7ac9',
+  'c5a2723', // format 1
+  '03f1344', // its optional fields
+  '4e2797e', // markers
+  '4de37a1', // 0.2.0
+  '8df7ac9', // 0.3.0, with the deny list
 ];
 
 /** Those that keep a deny list. */
