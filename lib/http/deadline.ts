@@ -5,23 +5,21 @@ export const MAX_TIMER = 2 ** 31 - 1;
  * Settles as `work` does, or rejects with what `late` gives once `limit` milliseconds are up. If the
  * limit is a list, each of its steps begins when the one before has ended.
  */
-export async function within<T>(
+export function within<T>(
   limit: number | readonly number[],
   work: Promise<T>,
   late: () => Error,
 ): Promise<T> {
   const steps = typeof limit === 'number' ? [limit] : limit;
-  let timer: NodeJS.Timeout | undefined;
-  const deadline = new Promise<never>((_, reject) => {
+  return new Promise((resolve, reject) => {
+    let timer: NodeJS.Timeout;
     const wait = (step: number) => {
-      if (step < steps.length) timer = setTimeout(() => wait(step + 1), steps[step]);
+      if (step < steps.length) timer = setTimeout(wait, steps[step], step + 1);
       else reject(late());
     };
+    const stop = () => clearTimeout(timer);
     wait(0);
+    work.then(stop, stop);
+    work.then(resolve, reject);
   });
-  try {
-    return await Promise.race([work, deadline]);
-  } finally {
-    clearTimeout(timer);
-  }
 }
