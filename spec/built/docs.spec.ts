@@ -21,7 +21,7 @@ it('has no JavaScript but what the system tests run', () => {
   expect(PAGES.flatMap((page) => codeBlocks(page, 'js').map(() => page))).toEqual([
     ...Array(4).fill('README.md'),
     'docs/migrating.md',
-    ...Array(3).fill('docs/testing.md'),
+    ...Array(2).fill('docs/testing.md'),
     ...Array(2).fill('docs/user.md'),
     ...Array(3).fill('docs/wallets.md'),
     ...Array(3).fill('docs/webhooks.md'),

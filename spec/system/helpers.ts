@@ -5,7 +5,7 @@ import { createClient } from '@redis/client';
 import { redisStore } from 'passport-dynamic';
 import { chromium } from 'playwright-core';
 import { onTestFinished, vi } from 'vitest';
-import { codeBlockWith } from '../helpers/docs';
+import { read } from '../helpers/docs';
 import { call, freePort } from '../helpers/http';
 import { start, startScript } from '../helpers/process';
 import { tls } from '../helpers/tls';
@@ -40,7 +40,7 @@ export async function startServer(folder, [command, ...args], env = {}) {
 
 /** Runs a command under the manual's stand-in.mjs, to which `more` is added. */
 export async function startStandIn(folder, command, env, more = '') {
-  write(folder, 'stand-in.mjs', codeBlockWith('docs/testing.md', '// stand-in.mjs') + more);
+  write(folder, 'stand-in.mjs', read('docs/examples/stand-in.mjs') + more);
   const args = [process.execPath, 'stand-in.mjs', ...command.split(' ')];
   const server = await startServer(folder, args, env);
   // It could not pass a SIGKILL on.

@@ -49,7 +49,8 @@ const USERS = `
 /** Writes a file as the manual shows it, with what a webhook's route takes as given. */
 export function copyFromManual(folder, page, file) {
   const code = codeBlockWith(page, `// ${file}\n`);
-  write(folder, file, code.includes('await receive(') ? withReceive(code) + USERS : code);
+  const users = code.includes('./dynamic.js') ? '' : USERS;
+  write(folder, file, code.includes('await receive(') ? withReceive(code) + users : code);
 }
 
 /** Ranges move, so the log says what they gave. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
-import { codeBlockWith, read } from '../helpers/docs';
+import { codeBlockWith, read, withReceive } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { listen } from '../helpers/process';
 import { challengeOf, lookupRefusals, tableRefusals } from '../helpers/refusals';
@@ -23,7 +23,7 @@ const WHOLE = `
     .replaceAll('export ', '')
     .replace('(apiOptions)', '({ ...apiOptions, ...JSON.parse(process.env.USERS) })')
     .replace('...options,', '$& onRefusal, ...JSON.parse(process.env.OPTIONS),')}
-  ${codeBlockWith('docs/frameworks.md', 'createApp(strategy').replace(/.*(dynamic\.js|export default).*/g, '')}
+  ${withReceive(codeBlockWith('docs/frameworks.md', 'createApp(strategy')).replace(/.*(dynamic\.js|export default).*/g, '')}
   async function onRefusal({ code }) {
     if (!process.env.LOG_URL) return;
     await new Promise((resolve) => setTimeout(resolve, 100));

@@ -10,8 +10,8 @@ export function connectRedis(url: string) {
     socketTimeout: 5000,
     // Give up on an attempt to connect that gets no answer. By default it takes 10 s.
     connectTimeout: 3000,
-    // After a failover, the old primary refuses writes. Do not return 2, which sends the write
-    // again: while the address stays on a replica, the client would reconnect without end.
+    // After a failover, the client stays on the old primary until that refuses a write. Do not
+    // return 2, which sends the write again: on a lasting replica, it would reconnect without end.
     reconnectOnError: ({ message }) => message.startsWith('READONLY'),
     // Until it is back, this process can check nobody. By default it can wait 5 s between tries.
     retryStrategy: (tries) => Math.min(tries * 50, 1000),
