@@ -101,7 +101,7 @@ export function writeSnippets(folder) {
       .filter((code) => !pathOf(code))
       .forEach((code, i) => writeFileSync(`${folder}/${basename(page)}.${i}.mts`, code));
   }
-  const imports = `import express from 'express'; import passport from 'passport';
+  const imports = `import express, { json } from 'express'; import passport from 'passport';
     declare const event: import('passport-dynamic').DynamicWebhookEvent`;
   writeFileSync(`${folder}/inline.mts`, [imports, ...methodCalls()].join(';\n'));
 }

@@ -28,7 +28,16 @@ export interface Entry {
   readonly until: number;
 }
 
-export const NOTHING: Entry = { order: 0, revoked: [], gone: 0, until: 0 };
+/** It has every field, since V8 is slow to add one to a copy, and each request makes several. */
+export const NOTHING: Entry = {
+  answer: undefined,
+  order: 0,
+  marker: undefined,
+  generation: undefined,
+  revoked: [],
+  gone: 0,
+  until: 0,
+};
 
 /** The same in every process, so that those which write an entry at once do not void each other. */
 export const stampOf = ({ marker, generation }: Entry): string => marker ?? generation ?? 'first';

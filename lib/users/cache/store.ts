@@ -5,7 +5,7 @@ import { type Fields, isFields, isTime, text, texts } from '../../support/values
 import { DEFAULT_AGES, type UsersConfig } from '../options';
 import { parseProfile, toProfile } from '../profile';
 import type { CheckedStore } from './checked-store';
-import { type Answer, type Entry, merge, NOTHING, stampOf } from './entry';
+import { type Entry, merge, NOTHING, stampOf } from './entry';
 import { briefly, DEADLINE, type Patience } from './patience';
 
 /** The least time for which a tombstone is kept, whatever the ages of the instance that writes it. */
@@ -75,36 +75,23 @@ function encode(entry: Entry, until: number): Fields {
   return { ...head, seen: answer?.seen, ...body };
 }
 
-/** Each request pays for this, so it makes one entry, and spreads none into another. */
 function decode(fields: Fields | undefined): Entry {
   if (!fields) return NOTHING;
-  const { at, order, until } = fields;
+  const { at, seen, order, until } = fields;
   const revoked = texts((isFields(fields.profile) ? fields.profile : fields).revokedSessions);
-  const isDated = isTime(at) && at <= Date.now() + MAX_CLOCK_SKEW;
-  const answer = isDated ? decodeAnswer(fields, at, !!revoked) : undefined;
-  const place = !isDated ? 0 : isTime(order) ? order : at;
-  return {
-    answer,
-    order: place,
-    marker: undefined,
-    generation: text(fields.generation),
-    revoked: revoked ?? [],
-    gone: answer?.profile === null ? place : 0,
-    until: !isDated
-      ? 0
-      : isTime(until)
-        ? until
-        : at + DEFAULT_AGES.cacheMaxAge + DEFAULT_AGES.maxStale,
-  };
-}
+  const blank = { ...NOTHING, generation: text(fields.generation), revoked: revoked ?? [] };
+  if (!isTime(at) || at > Date.now() + MAX_CLOCK_SKEW) return blank;
 
-function decodeAnswer(fields: Fields, at: number, listsRevoked: boolean): Answer | undefined {
-  const { seen } = fields;
-  const profile =
-    fields.profile === null ? null : listsRevoked ? toProfile(fields.profile) : undefined;
+  const entry = {
+    ...blank,
+    order: isTime(order) ? order : at,
+    until: isTime(until) ? until : at + DEFAULT_AGES.cacheMaxAge + DEFAULT_AGES.maxStale,
+  };
+  const profile = fields.profile === null ? null : revoked && toProfile(fields.profile);
   const hashes = isFields(seen) && texts(seen.hashes);
-  if (profile === undefined || !hashes || !isTime(seen.newest)) return undefined;
+  if (profile === undefined || !hashes || !isTime(seen.newest)) return entry;
   const [ageNow, since] = [Date.now() - at, startStopwatch()];
   const age = () => Math.max(ageNow + since(), 0);
-  return { profile, seen: { newest: seen.newest, hashes }, at, age };
+  const answer = { profile, seen: { newest: seen.newest, hashes }, at, age };
+  return { ...entry, answer, gone: profile === null ? entry.order : 0 };
 }
