@@ -30,8 +30,11 @@ export class Gate {
     if (failure) throw unchecked(failure);
   }
 
-  /** Reads the user's entry at the same time, so that a request has one wait, and one report. */
-  async checkForLoad(token: Token): Promise<Recheck> {
+  /**
+   * Checks before and after `choose` finds the token an answer. It reads the user's entry with the
+   * list, so that a request has one wait for the store, and one report of it.
+   */
+  async around<T>(token: Token, choose: (recheck: Recheck) => Promise<T>): Promise<T> {
     const { config, keeper, denyList } = this;
     this.refuseIfEnded(token);
     const [names, report] = [namesOf(token), onlyFirst(config.report)];
@@ -44,14 +47,17 @@ export class Gate {
     const failure = ofList ?? ofEntry;
     if (failure && config.requireStore) throw unchecked(failure);
 
-    return async (lookup) => {
+    const chosen = await choose(async (lookup) => {
       // If these fail, the first reads stand. A lookup that is found has just read the entry.
       await Promise.allSettled([
         lookup.kind === 'found' || keeper.sync(token.userId),
         isLate(ofList) || denyList.sync(names, { limit: DEADLINE, report }),
       ]);
       this.refuseIfEnded(token, lookup.kind === 'found' ? lookup.entry.revoked : []);
-    };
+    });
+    // The answer may have come since the last check, and with it news of a revocation.
+    this.refuseIfEnded(token);
+    return chosen;
   }
 
   private refuseIfEnded({ userId, sessions }: Token, justFound: readonly string[] = []): void {

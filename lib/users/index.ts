@@ -84,10 +84,11 @@ export class DynamicUsers {
    * const { wallets } = await users.load(req.user.claims);
    */
   readonly load = async (claims: DynamicClaims): Promise<DynamicLoadedUser> => {
-    if (!this.#chooser) throw badOption('load', 'needs an apiToken. Without one, use check');
+    const chooser = this.#chooser;
+    if (!chooser) throw badOption('load', 'needs an apiToken. Without one, use check');
     const token = readClaims('load', claims, this.#environmentId);
-    const recheck = await this.#gate.checkForLoad(token);
-    const profile = parseProfile(await this.#chooser.profileFor(token, recheck));
+    const json = await this.#gate.around(token, (recheck) => chooser.profileFor(token, recheck));
+    const profile = parseProfile(json);
     return withOptionalFields(withProfile(requiredFields(claims), profile), profile.metadata);
   };
 

@@ -205,6 +205,18 @@ describe('while a request waits for a lookup', () => {
   });
 });
 
+it('an answer that shows a session revoked serves it at no moment of its arrival', async () => {
+  const outcomes = new Set();
+  for (let ticks = 0; ticks < 150; ticks++) {
+    const { api, load } = withApi();
+    api.revoke('session-1');
+    const first = load();
+    for (let i = 0; i < ticks; i++) await null;
+    outcomes.add(await load()).add(await first);
+  }
+  expect([...outcomes]).toEqual([REFUSED]);
+});
+
 describe('revoke', () => {
   it("ends the token's session and the one before its step-up, at each process", async () => {
     const { api, a, b } = fleet();
