@@ -14,7 +14,7 @@ export function within<T>(
   return new Promise((resolve, reject) => {
     let timer: NodeJS.Timeout;
     const wait = (step: number) => {
-      if (step < steps.length) timer = setTimeout(wait, steps[step], step + 1);
+      if (step < steps.length) timer = setTimeout(() => wait(step + 1), steps[step]);
       else reject(late());
     };
     const stop = () => clearTimeout(timer);
