@@ -2,6 +2,7 @@ import {
   type CallHandler,
   type ExecutionContext,
   HttpException,
+  IntrinsicException,
   type NestInterceptor,
 } from '@nestjs/common';
 import { catchError } from 'rxjs';
@@ -12,19 +13,20 @@ export interface Reply {
   header(name: string, value: string): unknown;
 }
 
-/** Throws a refusal or an outage as an `HttpException`, whose status any filter keeps. */
+/** Throws a refusal or an outage in Nest's own form, so that any filter keeps its status. */
 export function refuse(error: unknown, context: ExecutionContext): never {
   const reply = replyTo(error);
   if (!reply) throw error;
   const { status, body } = reply;
   const headers = new Map(Object.entries(reply.headers));
-  if (context.getType() === 'http') {
-    const response = context.switchToHttp().getResponse<Reply>();
-    for (const [name, value] of headers) response.header(name, value);
+  if (context.getType() !== 'http') {
+    // GraphQL takes the code and the status from here. It would replace an HttpException's code.
+    const extensions = { code: body.code, http: { status, headers } };
+    throw Object.assign(new IntrinsicException(body.message), { extensions });
   }
-  // GraphQL takes the code and the status from here.
-  const extensions = { code: body.code, http: { status, headers } };
-  throw Object.assign(new HttpException(body, status, { cause: error }), { extensions });
+  const response = context.switchToHttp().getResponse<Reply>();
+  for (const [name, value] of headers) response.header(name, value);
+  throw new HttpException(body, status, { cause: error });
 }
 
 /** Does the same for what a handler throws, as when it calls `users.load`. */
