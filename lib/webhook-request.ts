@@ -5,6 +5,7 @@ import { badOption, readAll } from './options/read';
 import { header } from './support/headers';
 import { type Fields, isFields, isFunction, isString } from './support/values';
 import {
+  asGiven,
   checkEvent,
   type DynamicWebhookEvent,
   type DynamicWebhookOptions,
@@ -30,7 +31,7 @@ export async function verifyWebhookRequest(
   if (!isFields(request) || !isFields(request.headers) || !isFields(options)) {
     throw badOption('verifyWebhookRequest', "takes a Fetch Request or Node's, and { secret }");
   }
-  const secret = readSecret(readAll({ secret: readSecret }, options, 'the options').secret);
+  const secret = readSecret(readAll({ secret: asGiven }, options, 'the options').secret);
   const body = header(request, SIGNATURE_HEADER) ? await bodyOf(request) : undefined;
   return checkEvent(body, request.headers, secret);
 }

@@ -37,7 +37,7 @@ const UNSIGNED =
 const EMPTY =
   "The webhook's body is empty. If your host has read it already, see docs/webhooks.md#the-raw-body.";
 
-const asGiven = (value: unknown) => value;
+export const asGiven = (value: unknown) => value;
 const OPTIONS = { body: asGiven, headers: asGiven, secret: asGiven };
 
 /**
