@@ -35,6 +35,12 @@ export const inlineCode = (page) =>
       .matchAll(/`(.*?)`/g),
   ].map(([, code]) => code);
 
+/** The manual's settings for node-redis, as the fields of an object. */
+export const nodeRedisSettings = () =>
+  inlineCode('docs/wallets.md')
+    .filter((code) => /Queue|Water/.test(code))
+    .join();
+
 /** The README's app with its lines for wallets, which `edit` may change first. */
 export function readmeAppWithWallets(edit = (lines) => lines) {
   const [app, wallets] = codeBlocks('README.md', 'js');

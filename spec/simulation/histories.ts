@@ -2,14 +2,13 @@
 // go astray. Requests, sign-outs and each moment's fault depend on the seed alone, so that any two
 // builds meet the same history.
 import { nextTurn, sleep } from '../helpers/strategy';
-import { API_TOKEN, apiUser, issued } from '../helpers/users';
+import { API_TOKEN, apiUser, down, issued, never } from '../helpers/users';
 import { ENV } from '../helpers/tokens';
 import { TICK, virtualClock } from './clock';
 import { seededBy } from './random';
 
 const [PROCESSES, USERS] = [3, 2];
 const [STORMY, SETTLED, END] = [12_000, 20_000, 22_000];
-const fail = () => Promise.reject(new Error('down'));
 
 /** What can become of a write. `land` applies it, and `delay` is from 0.1 to 3 s. */
 const FATES = {
@@ -17,10 +16,10 @@ const FATES = {
   late: [
     (land) => sleep(300).then(land),
     (land, delay) => sleep(delay).then(land),
-    (land, delay) => (setTimeout(land, delay), fail()),
+    (land, delay) => (setTimeout(land, delay), down()),
     (land, delay) => (land(), sleep(delay)),
   ],
-  lost: [fail, () => new Promise(() => {})],
+  lost: [down, never],
   resent: [async (land, delay) => void (land(), setTimeout(land, delay))],
 };
 

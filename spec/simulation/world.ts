@@ -1,6 +1,6 @@
 // A crowd of users, an API and a store, on a virtual clock. Nothing here reads the real time.
 import { nextTurn, sleep } from '../helpers/strategy';
-import { apiUser, issued, usersWith } from '../helpers/users';
+import { apiUser, issued, never, usersWith } from '../helpers/users';
 import { TICK, virtualClock } from './clock';
 import { seeded } from './random';
 
@@ -8,7 +8,6 @@ export const MINUTE = 60_000;
 const RATE_LIMIT = 1500;
 const METHODS = ['get', 'set', 'delete'];
 
-const silence = () => new Promise(() => {});
 const share = (items, test) => items.filter(test).length / items.length;
 
 const fixed = (at) => at - (at % MINUTE) + MINUTE;
@@ -81,7 +80,7 @@ export class World {
     if (status !== 429) counted.push(limiter.expiry(now));
     const wait = Math.ceil(((retryAt ?? counted[0]) - now) / 1000);
     const saysWhen = status === 429 && (retryAt || limiter.saysWhen);
-    await (status === 'silent' ? silence() : sleep(latency));
+    await (status === 'silent' ? never() : sleep(latency));
     return {
       ok: status === 200,
       status,

@@ -1,6 +1,6 @@
 // node-redis under load, with the settings that the manual gives.
 import { beforeAll, describe, expect, it, vi } from 'vitest';
-import { inlineCode } from '../helpers/docs';
+import { nodeRedisSettings } from '../helpers/docs';
 import { sleep } from '../helpers/strategy';
 import { wallet } from '../helpers/users';
 import { RECONNECTED, startAddress } from './failover';
@@ -9,10 +9,9 @@ import { createScratch } from './projects';
 import { createProject, startWorld } from './redis-world';
 
 const scratch = createScratch();
-const SETTINGS = inlineCode('docs/wallets.md').filter((code) => /Queue|Water/.test(code));
 const APP = `
   import { createClient } from 'redis';
-  export const plain = (url) => createClient({ url, ${SETTINGS.join()} }).on('error', () => {}).connect();`;
+  export const plain = (url) => createClient({ url, ${nodeRedisSettings()} }).on('error', () => {}).connect();`;
 
 /** A burst of their reads overfills a socket's buffer, which is 64 KiB from Node 22. */
 const subs = Array.from({ length: 300 }, (_, i) => `user-${i}`);

@@ -3,7 +3,7 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect } from 'vitest';
 import {
   codeBlockWith,
-  inlineCode,
+  nodeRedisSettings,
   readmeAppWithNoToken,
   readmeAppWithWallets,
   webhookRoute,
@@ -29,10 +29,6 @@ export const APPS = {
   'no-token': readmeAppWithNoToken(),
 };
 
-const NODE_REDIS_SETTINGS = inlineCode('docs/wallets.md').filter((code) =>
-  /Queue|Water/.test(code),
-);
-
 /** The manual's client, and what a user may make of it. */
 const CLIENTS = {
   ioredis: (app) => app,
@@ -41,7 +37,7 @@ const CLIENTS = {
     app.replace(
       /^const redis = .*?^}\);/ms,
       `import { createClient } from 'redis';
-      const redis = await createClient({ url: redisUrl, ${NODE_REDIS_SETTINGS} }).connect();`,
+      const redis = await createClient({ url: redisUrl, ${nodeRedisSettings()} }).connect();`,
     ),
 };
 

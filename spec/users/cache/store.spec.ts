@@ -11,6 +11,7 @@ import {
 } from '../../helpers/strategy';
 import {
   DELETED_KEY,
+  down,
   fleet,
   issued,
   KEY,
@@ -195,7 +196,7 @@ describe('an entry', () => {
 
 describe.each([
   ['throws', () => JSON.parse('"down"').no(), 0, /"JSON\.parse.* is not a function"/],
-  ['rejects', () => Promise.reject(new Error('down')), 0, /"down"/],
+  ['rejects', down, 0, /"down"/],
   ['is silent', never, 500, /"no answer in 500 ms"/],
 ])('a store that %s', (_, fault, wait, reason) => {
   beforeEach(() => freezeTimeouts());
@@ -266,7 +267,7 @@ it.each([
 });
 
 it('rejects forget with the failure of the store, also without onError', async () => {
-  const store = { ...mapStore(), set: () => Promise.reject(new Error('down')) };
+  const store = { ...mapStore(), set: down };
   const { users } = withApi({ store, onError: undefined });
   await expect(users.forget('user-1')).rejects.toThrow('store.set failed with "down".');
 });
