@@ -15,6 +15,8 @@ import {
 
 const MAX_MEBIBYTES = 1;
 
+type Chunks = AsyncIterable<Uint8Array | string>;
+
 /**
  * Reads the body of a Fetch `Request` or of Node's request, up to 1 MiB, and gives its event.
  * Rejects with a `DynamicAuthError` if Dynamic did not sign it, and with a `TypeError` if it cannot
@@ -42,30 +44,38 @@ async function bodyOf(request: Fields): Promise<unknown> {
     (value) => isString(value) || types.isUint8Array(value) || types.isAnyArrayBuffer(value),
   );
   if (kept !== undefined) return kept;
-  const chunks = unreadChunksOf(request);
+  const readChunks = readerOf(request);
   // There was no body, or a parser has used it up. The headers tell which.
-  if (!chunks) return body;
+  if (!readChunks) return body;
 
-  const bytes = await readBytes(chunks, MAX_MEBIBYTES).catch((cause: unknown) => {
+  const bytes = await readBytes(readChunks(), MAX_MEBIBYTES).catch((cause: unknown) => {
     throw new DynamicAuthError('invalid_signature', "The webhook's body was cut off.", { cause });
   });
   if (bytes) return bytes;
+  // A half-read body would block its connection, on which a proxy may send the next user's request.
+  discard(readChunks()).catch(() => undefined);
   const message = `The webhook's body is too long: it is over ${MAX_MEBIBYTES} MiB.`;
   throw new DynamicAuthError('invalid_signature', message);
 }
 
 /**
- * Stopping early must leave the stream alone. Node's would take its socket with it, and the sender
- * would get no reply. On Node 20, cancelling one from `Readable.toWeb` can end the process.
+ * Gives a function that reads on from wherever the body's stream stands, or `undefined` if the
+ * request has no unread stream. A reader that stops early must leave the stream alone. Destroying
+ * Node's would close the socket before the reply, and on Node 20, cancelling one from
+ * `Readable.toWeb` can end the process.
  */
-function unreadChunksOf(request: Fields): AsyncIterable<Uint8Array | string> | undefined {
+function readerOf(request: Fields): (() => Chunks) | undefined {
   const { body } = request;
-  let chunks: unknown;
+  // Nothing more can be known of a stream before it is read, hence the casts.
   if (isFields(body) && isFunction(body.values)) {
-    if (!request.bodyUsed && !body.locked) chunks = body.values({ preventCancel: true });
-  } else if (isFunction(request.iterator) && !request.readableDidRead) {
-    chunks = request.iterator({ destroyOnReturn: false });
+    if (request.bodyUsed || body.locked) return undefined;
+    return body.values.bind(body, { preventCancel: true }) as () => Chunks;
   }
-  // Nothing more can be known of a stream before it is read.
-  return chunks as AsyncIterable<Uint8Array | string> | undefined;
+  if (!isFunction(request.iterator) || request.readableDidRead) return undefined;
+  return request.iterator.bind(request, { destroyOnReturn: false }) as () => Chunks;
+}
+
+async function discard(chunks: Chunks): Promise<void> {
+  const iterator = chunks[Symbol.asyncIterator]();
+  while (!(await iterator.next()).done);
 }

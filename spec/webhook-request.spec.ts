@@ -1,22 +1,23 @@
 import { once } from 'node:events';
+import { connect as connectHttp2, createServer as createHttp2Server } from 'node:http2';
 import { connect } from 'node:net';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { DynamicAuthError, verifyWebhookRequest } from 'passport-dynamic';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { serve } from './helpers/http';
 import { errorOf, nextTurn } from './helpers/strategy';
 import { event, signature, WEBHOOK_SECRET as secret } from './helpers/webhook';
-import { postExactly } from './helpers/webhook-route';
+import { postExactly, postOnOneConnection } from './helpers/webhook-route';
 
 const PING = event('ping', 'environment', { alias: 'zoë 🙂' });
 const MEBIBYTE = 2 ** 20;
 const signed = (body) => ({ 'x-dynamic-signature-256': signature(body), 'content-length': '1' });
 const verify = (request) => verifyWebhookRequest(request, { secret });
-const refusal = (text) => ({
+const refusal = (words) => ({
   code: 'invalid_signature',
   status: 401,
-  message: expect.stringContaining(text),
+  message: expect.stringContaining(words),
 });
 
 const asFetch = (body, headers) =>
@@ -32,9 +33,9 @@ describe.each([
 ])('%s', (_, requestOf, useUp) => {
   const of = (chunks, headers) => requestOf(Readable.from(chunks, { objectMode: false }), headers);
 
-  /** A body with no end, which counts what is taken of it. */
-  function endless(headers) {
-    const read = vi.fn(() => stream.push(Buffer.alloc(65_536)));
+  /** A body whose first 2 MiB have come. The spec pushes the rest, and `read` counts what is taken. */
+  function unfinished(headers) {
+    const read = vi.fn(() => read.mock.calls.length <= 32 && stream.push(Buffer.alloc(65_536)));
     const stream = new Readable({ read });
     return { stream, read, request: requestOf(stream, headers) };
   }
@@ -50,16 +51,26 @@ describe.each([
     expect(await errorOf(verify(of([over], signed(over))))).toMatchObject(refusal('too long'));
   });
 
-  it('leaves the rest of a long body unread, and its stream alive', async () => {
-    const { stream, read, request } = endless(signed(''));
+  it('refuses a long body before it has all come, and then discards the rest', async () => {
+    const { stream, request } = unfinished(signed(''));
     const error = await errorOf(verify(request));
     await nextTurn();
     expect([error instanceof DynamicAuthError, stream.destroyed]).toEqual([true, false]);
-    expect(read.mock.calls.length).toBeLessThan(24);
+    stream.push(Buffer.alloc(MEBIBYTE));
+    stream.push(null);
+    await vi.waitFor(() => expect(stream.readableEnded).toBe(true));
+  });
+
+  it('outlives a long body that breaks off while it is being discarded', async () => {
+    const { stream, request } = unfinished(signed(''));
+    expect(await errorOf(verify(request))).toMatchObject(refusal('too long'));
+    // An error that nothing handles would fail the run.
+    await new Promise((resolve) => stream.on('close', resolve).destroy(new Error('aborted')));
+    await nextTurn();
   });
 
   it('reads nothing with no signature, or with no secret', async () => {
-    const [stranger, unset] = [endless({ 'content-length': '9' }), endless(signed(''))];
+    const [stranger, unset] = [unfinished({ 'content-length': '9' }), unfinished(signed(''))];
     expect(await errorOf(verify(stranger.request))).toMatchObject(refusal('missing or wrong'));
     await expect(verifyWebhookRequest(unset.request, { secret: undefined })).rejects.toThrow(
       /secret .* unset/,
@@ -122,9 +133,12 @@ it.each([
   expect(message).not.toContain('hunter2');
 });
 
+const withoutPseudoHeaders = (headers) =>
+  Object.entries(headers).filter(([name]) => name[0] !== ':');
+
 describe.each([
   ["Node's request", (req) => req],
-  ['Readable.toWeb', (req) => asFetch(Readable.toWeb(req), req.headers)],
+  ['Readable.toWeb', (req) => asFetch(Readable.toWeb(req), withoutPseudoHeaders(req.headers))],
 ])('on a real socket, through %s,', (_, wrap) => {
   const headers = { ...signed(''), 'content-length': 500e6 };
   async function start() {
@@ -140,6 +154,31 @@ describe.each([
     const { url, errors } = await start();
     expect(await postExactly(url, headers, 'x'.repeat(8 * MEBIBYTE))).toBe(401);
     expect(errors).toMatchObject([refusal('too long')]);
+  });
+
+  it("a long body holds up no later request on its connection, which may be a proxy's", async () => {
+    const { url, errors } = await start();
+    expect(await postOnOneConnection(url, ['x'.repeat(3 * MEBIBYTE), 'next'])).toEqual([401, 401]);
+    expect(errors).toMatchObject([refusal('too long'), refusal('missing or wrong')]);
+  });
+
+  it('100 long bodies leave an HTTP/2 session open to the next request', async () => {
+    const server = createHttp2Server(async (req, res) => {
+      const { status = 204 } = await verify(wrap(req)).catch((error) => error);
+      res.writeHead(status).end();
+    });
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const session = connectHttp2(`http://127.0.0.1:${server.address().port}`);
+    onTestFinished(() => void (session.destroy(), server.close()));
+    async function post(body) {
+      const sent = { ':method': 'POST', 'x-dynamic-signature-256': signature(PING) };
+      const stream = session.request(sent).end(body).resume();
+      const [reply] = await once(stream, 'response');
+      await vi.waitFor(() => expect(stream.closed).toBe(true), { timeout: 10_000, interval: 1 });
+      return reply[':status'];
+    }
+    for (let i = 0; i < 100; i++) expect(await post(Buffer.alloc(1_300_000))).toBe(401);
+    expect(await post(PING)).toBe(204);
   });
 
   it('one who hangs up is refused', async () => {

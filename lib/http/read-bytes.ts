@@ -4,14 +4,15 @@ export async function readBytes(
   mebibytes: number,
   signal?: AbortSignal,
 ): Promise<Buffer | undefined> {
+  const limit = mebibytes * 2 ** 20;
   // One buffer that grows, as a list of one-byte chunks would take a hundred times their size.
   let [bytes, size] = [Buffer.alloc(0), 0];
   for await (const given of chunks) {
     signal?.throwIfAborted();
     const chunk = Buffer.from(given);
     const needed = size + chunk.length;
-    if (needed > mebibytes * 2 ** 20) return undefined;
-    if (needed > bytes.length) bytes = Buffer.concat([bytes, Buffer.alloc(needed)]);
+    if (needed > limit) return undefined;
+    if (needed > bytes.length) bytes = Buffer.concat([bytes], Math.min(2 * needed, limit));
     size += chunk.copy(bytes, size);
   }
   return bytes.subarray(0, size);

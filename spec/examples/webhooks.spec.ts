@@ -1,71 +1,13 @@
 // The manual's webhook routes. The system specs run those whose hosts are not installed here.
-import Router from '@koa/router';
-import { ExpressAdapter } from '@nestjs/platform-express';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
-import express5 from 'express';
-import express4 from 'express4';
-import fastify from 'fastify';
-import Koa from 'koa';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { codeBlockWith, webhookRoute, withReceive } from '../helpers/docs';
 import { serve } from '../helpers/http';
-import { issuer } from '../helpers/issuer';
-import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
-import { expectWebhookRoute, postExactly } from '../helpers/webhook-route';
-import { fromFetch, serverOf } from './frameworks';
-import { createNestApp, loadNest } from './nest-app';
-import { runCode } from './run-code';
+import { deliver, event, signature } from '../helpers/webhook';
+import { expectWebhookRoute, postExactly, postOnOneConnection } from '../helpers/webhook-route';
+import { blockWith, handleEvent, HOSTS, resetHosts, runRoute } from './webhook-hosts';
 
 const PING = event('ping', 'environment', {});
-const MODULES = { '@koa/router': Router };
-const blockWith = (text) => withReceive(codeBlockWith('docs/webhooks.md', text));
 
-let handleEvent;
-beforeEach(() => {
-  handleEvent = vi.fn(async () => {});
-  vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', WEBHOOK_SECRET);
-  vi.spyOn(console, 'error').mockImplementation(() => {});
-});
-
-const runRoute = (code, given = {}, modules = MODULES) =>
-  runCode(code, { users: { handleEvent }, ...given }, modules);
-
-const onExpress = (express) => async (isSetUp) => {
-  const app = express().set('env', 'production');
-  if (!isSetUp) app.use(express.json());
-  await runRoute(webhookRoute(), { app, express });
-  return app;
-};
-
-const onNest = (Adapter) => async (isSetUp) => {
-  const settings = { options: issuer.options, webhookSecret: WEBHOOK_SECRET };
-  const more = { users: { handleEvent }, rawBody: isSetUp };
-  const app = await createNestApp(await loadNest(), {}, new Adapter(), settings, more);
-  const [limit] = /app\.useBodyParser.*/.exec(codeBlockWith('docs/frameworks.md', 'useBodyParser'));
-  if (Adapter === ExpressAdapter) await runCode(limit, { app });
-  return serverOf(app);
-};
-
-/** Each makes its server. Without `isSetUp` it leaves out the manual's step. */
-const HOSTS = {
-  'Express 5': onExpress(express5),
-  'Express 4': onExpress(express4),
-  'NestJS on Express': onNest(ExpressAdapter),
-  'NestJS on Fastify': onNest(FastifyAdapter),
-
-  async Fastify(isSetUp) {
-    const app = fastify();
-    const whole = blockWith('FastifyInstance');
-    const code = isSetUp ? whole : whole.replace(/.*ContentTypeParser.*/g, '');
-    await app.register((await runRoute(code)).default);
-    return (await app.ready()).server;
-  },
-
-  'a Fetch handler': async () => fromFetch((await runRoute(blockWith('const POST'))).POST),
-
-  Koa: async () =>
-    new Koa().use((await runRoute(blockWith('@koa/router'))).webhooks.routes()).callback(),
-};
+beforeEach(resetHosts);
 
 describe.each(Object.keys(HOSTS))('on %s', (host) => {
   const start = async (isSetUp = true) => serve(await HOSTS[host](isSetUp));
@@ -73,6 +15,14 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
   it("the route takes Dynamic's webhooks, and answers no stranger with a 500", async () => {
     await expectWebhookRoute(await start(), { answersEarly: !host.includes('Express') });
   });
+
+  // NestJS's own parser reads the body.
+  if (!host.startsWith('NestJS')) {
+    it('a body that is too long holds up no later request on its connection', async () => {
+      const statuses = await postOnOneConnection(await start(), ['x'.repeat(3e6), 'next']);
+      expect(statuses).toEqual([401, 401]);
+    });
+  }
 
   it('it answers only once the event has been acted on', async () => {
     handleEvent.mockRejectedValue(new Error('down'));
@@ -94,7 +44,7 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
     });
   }
 
-  if (!['a Fetch handler', 'Koa'].includes(host)) {
+  if (!['a Fetch handler', 'Hono', 'Koa'].includes(host)) {
     it('without its set-up, a real webhook is an error that points to the manual', async () => {
       expect(await deliver(await start(false), PING)).toBe(500);
       await vi.waitFor(() =>

@@ -15,6 +15,7 @@ import { describeGoingLive } from './going-live';
 import { freePort, startRedis } from './helpers';
 import { SDK_VARIABLES } from './internet';
 import { build, createProject, GENERATORS, PLACEHOLDERS, startNext } from './nextjs-project';
+import { expectLongBodiesToHarmNobody } from './nginx';
 import { copyFromManual, createScratch, edit, nodeOf, write } from './projects';
 
 const SIGNED_OUT = { id: undefined, leadsTo: '/sign-in', wallets: [] };
@@ -170,8 +171,10 @@ describe.each(Object.keys(GENERATORS))('in the project of create-next-app %s', (
     }
   });
 
-  it('the webhook route answers no stranger with a 500', async () => {
-    await expectWebhookRoute(`${(await startNext(folder)).url}/api`, { answersEarly: true });
+  it('the webhook route answers no stranger with a 500, and lets none hold up another', async () => {
+    const { url } = await startNext(folder);
+    await expectWebhookRoute(`${url}/api`, { answersEarly: true });
+    await expectLongBodiesToHarmNobody(url, '/api');
   });
 
   it('prefetches after a cold start refuse nobody', async () => {

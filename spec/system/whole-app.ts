@@ -30,11 +30,13 @@ const SCRIPT = `
       res.end(outcome === 'ping' ? outcome + ', then ' + await receive(req) : outcome);
     });
     await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
-    for (const sent of [...webhooks, { ...webhooks[0], body: 'x'.repeat(1_100_000) }]) {
+    for (const sent of [...webhooks, { ...webhooks[0], body: 'x'.repeat(3_000_000) }]) {
       const args = ['http://127.0.0.1:' + server.address().port, { method: 'POST', ...sent }];
       console.log(await receive(new Request(...args)));
       console.log(await (await fetch(...args)).text());
     }
+    // Time for whatever discarding the long bodies might throw or print.
+    await new Promise((resolve) => setTimeout(resolve, 200));
     process.exit();
   }
   main();`;

@@ -6,7 +6,7 @@ import { asBearer, asCookie, call, serve } from '../helpers/http';
 import { listen } from '../helpers/process';
 import { challengeOf, lookupRefusals, tableRefusals } from '../helpers/refusals';
 import { deliver, event } from '../helpers/webhook';
-import { expectWebhookRoute } from '../helpers/webhook-route';
+import { expectWebhookRoute, postExactly } from '../helpers/webhook-route';
 import { variablesOf } from './helpers';
 import { createScratch, edit, write } from './projects';
 import { bundle, createProject, runTool, startWorker } from './workers-project';
@@ -201,6 +201,16 @@ describe.each([
     const signOut = () => deliver(url, event('user.session.revoked', issuer.environmentId, {}));
     expect([await status(actor), await signOut(), await status(actor)]).toEqual([200, 204, 401]);
     await expectWebhookRoute(url, { answersEarly: true });
+  });
+
+  it("discarding a webhook's long body logs nothing but the refusal", async () => {
+    const { url, stop } = await startWith(plain);
+    const rest = { 'x-dynamic-signature-256': 'junk', 'content-length': 500e6 };
+    expect(await postExactly(url, rest, 'x'.repeat(2e6))).toBe(401);
+    expect(await deliver(url, 'x'.repeat(3e6))).toBe(401);
+    expect(await deliver(url, event('ping', 'environment', {}))).toBe(204);
+    await sleep(500);
+    expect(await stop()).toMatch(/^(The webhook's body is too long.*\n){2}$/);
   });
 
   it.each(Object.entries(LIFETIMES))('%s', (_, play) => play(whole));
