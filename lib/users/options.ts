@@ -25,7 +25,10 @@ export interface DynamicUsersOptions {
   cacheMaxAge?: number | undefined;
   /** How much longer it serves while lookups fail. Default: 1 hour. */
   maxStale?: number | undefined;
-  /** The deadline of one lookup, and of a read of the store that is required. Default: 5 s. */
+  /**
+   * The deadline of one lookup, of a required read of the store, and of the writes of `revoke`,
+   * `handleEvent` and `forget`. Default: 5 s.
+   */
   timeout?: number | undefined;
   /** Used in place of the global `fetch`, for proxies and tests. */
   fetch?: DynamicFetch | undefined;

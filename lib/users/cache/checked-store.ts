@@ -1,17 +1,28 @@
 import { types } from 'node:util';
+import { startStopwatch } from '../../support/stopwatch';
 import { type Fields, isFields, isString, parseJson, text } from '../../support/values';
 import type { DynamicStore, UsersConfig } from '../options';
-import { briefly, failure, isLate, type Patience, waitFor } from './patience';
+import { briefly, DEADLINE, failure, isLate, type Patience, waitFor } from './patience';
 
 /** Nothing is read from a value of any other format. Fields that were added to it are optional. */
 const FORMAT = 1;
 
-/** Gives writes that fail a second try, unless they were only late. */
-export const withSecondTry = (write: () => Promise<void>): Promise<void> =>
-  write().catch((error: unknown) => {
+/**
+ * Tries `write` again if it fails, unless it timed out. Both tries share one time limit, and
+ * `timeLeft` gives each call to the store the rest of it. That is never under `DEADLINE`, since a
+ * blocked event loop may have used the time up.
+ */
+export function withSecondTry(
+  { limit, report }: Patience,
+  write: (timeLeft: () => Patience) => Promise<void>,
+): Promise<void> {
+  const elapsed = startStopwatch();
+  const timeLeft = () => ({ limit: Math.max(Math.ceil(limit - elapsed()), DEADLINE), report });
+  return write(timeLeft).catch((error: unknown) => {
     if (isLate(error)) throw error;
-    return write();
+    return write(timeLeft);
   });
+}
 
 /**
  * The app's store, whose client may have bugs. Each call has a deadline, and each value names its
@@ -59,21 +70,19 @@ export class CheckedStore {
     }
   }
 
-  set(key: string, fields: Fields, ttl: number): Promise<void> {
-    return this.ask('set', async () => {
+  set(key: string, fields: Fields, ttl: number, patience: Patience): Promise<void> {
+    const send = async () => {
       const value = JSON.stringify({ format: FORMAT, passportDynamicKey: key, ...fields });
       if ((await this.store.set(key, value, ttl)) === false) throw new Error('it gave false');
-    });
+    };
+    return waitFor('set', send(), patience);
   }
 
   delete(key: string): Promise<void> {
-    return this.ask('delete', async () => {
+    const send = async () => {
       await this.store.delete(key);
-    });
-  }
-
-  private ask(method: string, call: () => Promise<void>): Promise<void> {
-    return waitFor(method, call(), briefly(this.config));
+    };
+    return waitFor('delete', send(), briefly(this.config));
   }
 }
 

@@ -3,7 +3,8 @@ import { MAX_TIMER } from '../../http/deadline';
 import { type Fields, isString } from '../../support/values';
 import type { UsersConfig } from '../options';
 import { CheckedStore, withSecondTry } from './checked-store';
-import type { Patience } from './patience';
+import { Coalescer } from './coalescer';
+import { type Patience, patiently } from './patience';
 import { takesAnyTtl } from './redis-store';
 
 /** Room for 50,000 names of 36 characters. */
@@ -29,8 +30,10 @@ export class DenyList {
   });
   private readonly store: CheckedStore | undefined;
   private readonly life: number;
+  private readonly reads = new Coalescer<unknown>('get');
+  private readonly writes = new Coalescer<void>('set');
 
-  constructor(config: UsersConfig) {
+  constructor(private readonly config: UsersConfig) {
     this.store = config.store && new CheckedStore(config.store, config);
     this.life = config.store && takesAnyTtl(config.store) ? PAST_ANY_TOKEN : MAX_TIMER;
   }
@@ -51,7 +54,10 @@ export class DenyList {
       else if (fields) throw new Error('it gave a value that was never set');
     };
     const keys = names.map((name) => prefix + name);
-    await store.get(keys, remember, patience);
+    // Only requests that need the very same keys share a read.
+    await this.reads.run(JSON.stringify(names), patience, (given) =>
+      store.get(keys, remember, given),
+    );
   }
 
   /** Rejects if the store fails, and holds in this process even then. */
@@ -59,6 +65,9 @@ export class DenyList {
     const { store, life } = this;
     this.memory.set(name, true);
     if (!store) return;
-    await withSecondTry(() => store.set(store.keyOf('revoked', name), { revoked: true }, life));
+    const key = store.keyOf('revoked', name);
+    await this.writes.run(name, patiently(this.config), (patience) =>
+      withSecondTry(patience, (timeLeft) => store.set(key, { revoked: true }, life, timeLeft())),
+    );
   }
 }

@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { UsersConfig } from '../options';
 import { CheckedStore, withSecondTry } from './checked-store';
+import { Coalescer } from './coalescer';
 import { type Entry, merge, NOTHING } from './entry';
-import { briefly, DEADLINE } from './patience';
-import { SharedReads } from './shared-reads';
+import { briefly, type Patience, patiently } from './patience';
 import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './store';
 
 /** Room for 10,000 users with 2 kB of JSON each. */
@@ -28,17 +28,11 @@ export class Keeper {
     sizeCalculation: bytesOf,
   });
   private readonly store: Store | undefined;
-  private readonly reads: SharedReads<Entry> | undefined;
+  private readonly reads = new Coalescer<Entry>('get');
   private lastOrder = 0;
 
   constructor(private readonly config: UsersConfig) {
-    if (!config.store) return;
-    const store = new Store(new CheckedStore(config.store, config), config);
-    this.store = store;
-    this.reads = new SharedReads(
-      async (userId, patience) => this.takeIn(userId, await store.read(userId, patience)),
-      Math.max(DEADLINE, config.requireStore ? config.timeout : 0),
-    );
+    this.store = config.store && new Store(new CheckedStore(config.store, config), config);
   }
 
   recall(userId: string): Entry {
@@ -54,7 +48,11 @@ export class Keeper {
 
   /** Brings memory up to date with the store, if there is one. Rejects if it fails. */
   async sync(userId: string, patience = briefly(this.config)): Promise<Entry | undefined> {
-    return this.reads?.read(userId, patience);
+    const { store } = this;
+    if (!store) return undefined;
+    return this.reads.run(userId, patience, async (given) =>
+      this.takeIn(userId, await store.read(userId, given)),
+    );
   }
 
   private takeIn(userId: string, stored: Entry): Entry {
@@ -81,14 +79,14 @@ export class Keeper {
     await this.sync(userId);
     const entry = this.recall(userId);
     if (!entry.answer) return;
-    await store.write(userId, entry);
+    await store.write(userId, entry, briefly(this.config));
     if (!(await this.sync(userId))?.generation) store.reportLoss();
   }
 
   /** Rejects if the store fails, and holds in this process even then. */
   async forget(userId: string): Promise<void> {
     try {
-      await withSecondTry(() => this.forgetOnce(userId));
+      await withSecondTry(patiently(this.config), (timeLeft) => this.forgetOnce(userId, timeLeft));
     } catch (error) {
       // A full store can still delete, and an answer that is gone counts as forgotten.
       await this.store?.remove(userId);
@@ -97,10 +95,10 @@ export class Keeper {
   }
 
   /** Each try has a new marker. A failed write may have landed, and twice it could undo another. */
-  private async forgetOnce(userId: string): Promise<void> {
+  private async forgetOnce(userId: string, timeLeft: () => Patience): Promise<void> {
     const tombstone = { ...this.begin(userId), generation: randomUUID() };
     const entry = merge({ before: this.recall(userId), now: tombstone });
     this.memory.set(userId, entry);
-    await this.store?.forget(userId, { ...entry, marker: tombstone.generation });
+    await this.store?.forget(userId, { ...entry, marker: tombstone.generation }, timeLeft);
   }
 }

@@ -20,6 +20,12 @@ export const briefly = ({ report }: UsersConfig): Patience => ({
   report: onlyFirst(report),
 });
 
+/** For a write that the caller depends on. A short `timeout` leaves it what any other call has. */
+export const patiently = ({ timeout, report }: UsersConfig): Patience => ({
+  limit: Math.max(timeout, DEADLINE),
+  report,
+});
+
 /**
  * The deadline, as one timer after another. A blocked or frozen process so loses one step and not
  * all. Node reads its sockets between steps, so the last lets in a reply that is already waiting.

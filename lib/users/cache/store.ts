@@ -33,12 +33,12 @@ export class Store {
   }
 
   /** Sets the marker, and then a tombstone: an entry with no answer, for releases with no marker. */
-  async forget(userId: string, tombstone: Entry): Promise<void> {
+  async forget(userId: string, tombstone: Entry, timeLeft: () => Patience): Promise<void> {
     const marker = { generation: stampOf(tombstone) };
     // As long as any instance, whatever its ages, can have an answer kept.
-    await this.store.set(this.store.keyOf('forget', userId), marker, MAX_TIMER);
+    await this.store.set(this.store.keyOf('forget', userId), marker, MAX_TIMER, timeLeft());
     const stored = await this.read(userId, briefly(this.config)).catch(() => NOTHING);
-    await this.write(userId, merge({ before: stored, now: tombstone }));
+    await this.write(userId, merge({ before: stored, now: tombstone }), timeLeft());
   }
 
   /** Never rejects. */
@@ -53,7 +53,7 @@ export class Store {
     this.config.report(new DynamicApiError(`The store lost an entry at once. ${cure}`));
   }
 
-  write(userId: string, entry: Entry): Promise<void> {
+  write(userId: string, entry: Entry, patience: Patience): Promise<void> {
     const { cacheMaxAge, maxStale, timeout } = this.config;
     const now = Date.now();
     // Instances with other ages may share it, and it must outlast a lookup under way.
@@ -61,7 +61,12 @@ export class Store {
     const life = Math.max(cacheMaxAge + maxStale, entry.until - now, least);
     // Redis wants a whole number, and some stores set a timer.
     const ttl = Math.min(Math.ceil(life), MAX_TIMER);
-    return this.store.set(this.store.keyOf('user', userId), encode(entry, now + ttl), ttl);
+    return this.store.set(
+      this.store.keyOf('user', userId),
+      encode(entry, now + ttl),
+      ttl,
+      patience,
+    );
   }
 }
 

@@ -270,7 +270,9 @@ describe('if the store fails the write', () => {
   ])('%s, handleEvent rejects, and the rest is done', async (_, fault, tries) => {
     const { store, a } = fleet();
     spoil(store.set, ':revoked:', fault);
-    expect(await after(500, errorOf(a.users.handleEvent(byUser())))).toMatchObject({ status: 503 });
+    expect(await after(5000, errorOf(a.users.handleEvent(byUser())))).toMatchObject({
+      status: 503,
+    });
     expect(store.set.mock.calls.filter(([key]) => key === REVOKED_KEY)).toHaveLength(tries);
     expect([store.entries.has(MARKER_KEY), await a.load()]).toEqual([true, REFUSED]);
   });

@@ -155,11 +155,11 @@ describe('a forget', () => {
 
   it.each([
     ['is silent', never],
-    ['rejects after its deadline', () => sleep(501).then(reset)],
+    ['rejects after its deadline', () => sleep(5001).then(reset)],
   ])('whose write %s is not sent again', async (_, fault) => {
     const { store, a } = fleet();
     store.set.mockImplementation(fault);
-    const { message } = await after(500, errorOf(a.users.forget('user-1')));
+    const { message } = await after(5000, errorOf(a.users.forget('user-1')));
     await vi.runAllTimersAsync();
     expect([message, markersIn(store).length]).toEqual([expect.stringContaining('no answer'), 1]);
   });

@@ -233,7 +233,7 @@ describe.each([
     api.link('new');
     const set = store.set.getMockImplementation();
     store.set.mockImplementation((key, ...rest) => (key === bad ? fault() : set(key, ...rest)));
-    const error = await after(wait, errorOf(b.users.forget('user-1')));
+    const error = await after(wait && 5000, errorOf(b.users.forget('user-1')));
     expect(error.message).toContain('store.set failed');
     expect(b.onError).toHaveBeenCalledTimes(wait ? 1 : 2);
     expect(b.onError).toHaveBeenLastCalledWith(error);

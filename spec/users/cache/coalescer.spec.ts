@@ -1,5 +1,5 @@
-// One user's requests share their reads of the entry, which can be large.
-import { beforeEach, expect, it, vi } from 'vitest';
+// One user's requests share their reads of the store, so that a burst delays nobody else's.
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { after, freezeTimeouts, sleep } from '../../helpers/strategy';
 import {
   down,
@@ -10,6 +10,7 @@ import {
   mapStore,
   MARKER_KEY,
   never,
+  REVOKED_KEY,
   spoil,
   timesAsked,
 } from '../../helpers/users';
@@ -93,4 +94,67 @@ it('a shared read that fails is reported once, and fails each request that requi
   spoil(store.get, MARKER_KEY, down);
   expect(await after(10, many(50, b.load))).toEqual(Array(50).fill('user_unavailable'));
   expect(heardBy(b)).toHaveLength(2);
+});
+
+describe.each([
+  ['check', {}, 'ok'],
+  ['load', { requireStore: true }, 'old'],
+])('%s, with %j,', (method, options, served) => {
+  const of = (claims) => issued(100, 'a', claims);
+
+  it("reads a session's deny-list keys twice for 200 requests at once", async () => {
+    const { store, b } = await start(10, options);
+    expect(await after(20, many(200, b[method]))).toEqual(Array(200).fill(served));
+    expect([timesAsked(store, REVOKED_KEY), vi.getTimerCount()]).toEqual([2, 0]);
+  });
+
+  it('sees a sign-out that came after the read under way began', async () => {
+    const { a, b } = await start(100, options);
+    const early = b[method]();
+    await after(10);
+    await a.users.revoke(issued(100));
+    expect(await after(1000, Promise.all([early, b[method]()]))).toEqual([served, 'user_refused']);
+  });
+
+  it.each([{ sid: 'left' }, { originalSid: 'left' }])(
+    "is not served by a read of another session's keys, for a token with %j",
+    async (claims) => {
+      const { a, b } = await start(100, options);
+      await a.users.revoke(of({ sid: 'left' }));
+      const outcomes = Promise.all([b[method](), b[method](), b[method](of(claims)), b[method]()]);
+      expect(await after(1000, outcomes)).toEqual([served, served, 'user_refused', served]);
+    },
+  );
+
+  it('gives a read that had to wait all of the timeout, and not 500 ms', async () => {
+    const { b } = await start(2000, options);
+    expect(await after(4000, many(3, b[method]))).toEqual(Array(3).fill(served));
+  });
+
+  it("serves all others through one user's burst of three times what the store can take", async () => {
+    const { store, b } = await start(0, options);
+    const others = Array.from({ length: 20 }, (_, i) => of({ sub: `other-${i}`, sid: `${i}` }));
+    for (const claims of others) await after(10, b[method](claims));
+    // The store answers in order, and has room for 30 requests a second. The others send 20.
+    const perRead = 1000 / 30 / (method === 'check' ? 2 : 4);
+    let busyUntil = 0;
+    store.get.mockImplementation(async (key) => {
+      busyUntil = Math.max(busyUntil, Date.now()) + perRead;
+      await sleep(busyUntil - Date.now());
+      return store.entries.get(key)?.value;
+    });
+    const outcomes = [];
+    for (let tick = 0; tick < 80; tick++) {
+      if (tick < 50) void many(9, b[method]);
+      outcomes.push(b[method](others[(2 * tick) % 20]), b[method](others[(2 * tick + 1) % 20]));
+      await after(100);
+    }
+    expect(new Set(await after(5000, Promise.all(outcomes)))).toEqual(new Set([served]));
+  });
+});
+
+it('a check that shares a read with a load has its own, longer deadline', async () => {
+  const { b } = await start(2000);
+  const outcomes = Promise.all([b.load(), b.load(), b.check()]);
+  expect(await after(2500, outcomes)).toEqual(['old', 'old', 'ok']);
 });
