@@ -15,3 +15,10 @@ export function replyTo(error: unknown) {
     body: { code: error.code, message: error.expose ? error.message : 'Try again shortly.' },
   };
 }
+
+/** For a connection, which has no error handler: any other error is logged, and is a 500. */
+export function replyToAny(error: unknown) {
+  const reply = replyTo(error);
+  if (!reply) console.error(error);
+  return reply ?? { status: 500, headers: {}, body: { code: 'error' } };
+}

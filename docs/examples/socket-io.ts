@@ -1,48 +1,93 @@
 import type { Server as HttpServer } from 'node:http';
-import type { DynamicStrategy, DynamicUser, DynamicUsers } from 'passport-dynamic';
-import { type DefaultEventsMap as Events, type Namespace, Server } from 'socket.io';
-import { replyTo } from './refusal.js';
+import type { DynamicScopeOptions, DynamicStrategy, DynamicUserOf } from 'passport-dynamic';
+import { type DefaultEventsMap as Events, type Namespace, Server, type Socket } from 'socket.io';
+import { replyToAny } from './refusal.js';
 import { watchSession } from './watch-session.js';
 
-interface Data {
-  user: DynamicUser;
+interface Data<User> {
+  user: DynamicUserOf<User>;
 }
+type Io<User> = Server<Events, Events, Events, Data<User>>;
+type Guarded<User> = Namespace<Events, Events, Events, Data<User>>;
 
-/** Checks each connection, puts its user in `socket.data.user`, and ends it with the session. */
-export function guardNamespace(
-  namespace: Namespace<Events, Events, Events, Data>,
-  strategy: DynamicStrategy,
-  users: DynamicUsers | undefined,
-) {
-  namespace.use(({ handshake, request, data }, next) => {
-    // The client sends `io({ transports: ['websocket'], auth: { token } })`, or relies on the cookie.
+const RECOVERY_SKIPS_THE_GUARD =
+  'Give connectionStateRecovery the option skipMiddlewares: false, or a recovered socket is never ' +
+  'checked. Even then, a client is sent the events that it missed before it is checked, so a ' +
+  'signed-out user can still read those of the last maxDisconnectionDuration.';
+
+/** Gives a function that guards a namespace, unless it has already done so. */
+function createGuard<User>(strategy: DynamicStrategy<User>, scopes?: DynamicScopeOptions) {
+  function check({ handshake, request }: Socket) {
+    // The client sends `auth: { token }`, or relies on the cookie.
     const token: unknown = handshake.auth.token;
     // Long polling opens with a plain GET, which the origin check lets through, so it gets no cookie.
-    const mayUseCookie = !token && request.headers.upgrade;
-    (mayUseCookie ? strategy.verifyRequest(request) : strategy.verifyToken(token))
-      .then((user) => (data.user = user))
-      .then(
-        () => next(),
-        (error: unknown) => next(new Error(replyTo(error)?.body.code ?? 'error')),
-      );
-  });
-  namespace.on('connection', (socket) => {
-    const stop = watchSession(socket.data.user, users, () => socket.disconnect(true));
+    return !token && request.headers.upgrade
+      ? strategy.verifyRequest(request, scopes)
+      : strategy.verifyToken(token, scopes);
+  }
+
+  function watch(socket: Socket) {
+    const stop = watchSession(
+      () => check(socket),
+      (code) => {
+        socket.emit('refused', code);
+        socket.disconnect();
+      },
+    );
     socket.on('disconnect', stop);
-  });
+  }
+
+  return (namespace: Guarded<User>) => {
+    // A namespace that matches a pattern is made with a copy of the pattern's guard.
+    if (namespace.listeners('connect').includes(watch)) return namespace;
+    namespace.on('connect', watch).use((socket, next) => {
+      check(socket)
+        .then((user) => (socket.data.user = user))
+        .then(
+          () => next(),
+          (error: unknown) => next(new Error(replyToAny(error).body.code)),
+        );
+    });
+    if (namespace.server._opts.connectionStateRecovery?.skipMiddlewares) {
+      throw new Error(RECOVERY_SKIPS_THE_GUARD);
+    }
+    return namespace;
+  };
 }
 
-/** Give it the `strategy` and the `users` of your routes. */
-export function attachSocketIo(
-  server: HttpServer,
-  strategy: DynamicStrategy,
-  users: DynamicUsers | undefined,
+/**
+ * Checks each connection, puts its user in `socket.data.user`, and disconnects it once the strategy
+ * refuses it. Call it before you add middleware of your own.
+ */
+export function guardNamespace<User>(
+  namespace: Guarded<User> | Io<User>,
+  strategy: DynamicStrategy<User>,
+  scopes?: DynamicScopeOptions,
 ) {
-  const io = new Server<Events, Events, Events, Data>(server, { transports: ['websocket'] });
-  // io.use() would guard the main namespace alone, and leave io.of('/chat') open.
-  guardNamespace(io.of('/'), strategy, users);
-  io.on('new_namespace', (namespace) => guardNamespace(namespace, strategy, users));
+  // NestJS gives a gateway with no namespace the server, which stands for the main namespace.
+  createGuard(strategy, scopes)('of' in namespace ? namespace.of('/') : namespace);
+}
 
-  io.on('connection', (socket) => socket.emit('welcome', { id: socket.data.user.id }));
+/** Gives a socket.io server in whose every namespace the guard runs before any other middleware. */
+export function attachSocketIo<User>(
+  server: HttpServer,
+  strategy: DynamicStrategy<User>,
+  scopes?: DynamicScopeOptions,
+) {
+  const guard = createGuard(strategy, scopes);
+  // io.use() would guard the main namespace alone, and new_namespace does not fire for a pattern.
+  class GuardedServer extends Server<Events, Events, Events, Data<User>> {
+    override of(...[name, listener]: Parameters<Io<User>['of']>) {
+      const namespace = guard(super.of(name));
+      return listener ? namespace.on('connect', listener) : namespace;
+    }
+  }
+  const io: Io<User> = new GuardedServer(server, {
+    transports: ['websocket'],
+    // By default, socket.io drops a WebSocket of another path whose check takes over a second.
+    destroyUpgradeTimeout: 20_000,
+  });
+  // This runs before any listener of yours, which may add middleware.
+  io.on('new_namespace', guard);
   return io;
 }

@@ -1,47 +1,33 @@
-import { DynamicApiError, type DynamicUser, type DynamicUsers } from 'passport-dynamic';
+import { DynamicAuthError, type DynamicAuthErrorCode } from 'passport-dynamic';
 import { replyTo } from './refusal.js';
 
-/** With one check that fails, a sign-out is still noticed within a minute. */
+/** Even if one check fails, the next notices a sign-out within a minute. */
 const INTERVAL = 25_000;
 
 /**
- * A connection is checked once, and would outlive its session. This calls `end` when the token runs
- * out or, if the app has `users`, when the user signs out. Returns a function that stops watching.
+ * Keeps an open connection from outliving its token or its session. It repeats `check`, which is
+ * the call to the strategy that let the connection in, and calls `end` if the strategy refuses.
+ * Returns a function that stops watching.
  */
 export function watchSession(
-  user: DynamicUser,
-  users: DynamicUsers | undefined,
-  end: (code: 'token_expired' | 'user_refused') => void,
+  check: () => Promise<unknown>,
+  end: (code: DynamicAuthErrorCode) => void,
 ): () => void {
-  let timer: NodeJS.Timeout | undefined;
-  const left = () => user.expiresAt.getTime() - Date.now();
+  let isWatching = true;
+  // An interval does not wait for the last check, so one that hangs cannot put off the expiry.
+  const timer = setInterval(() => void check().catch(onError), INTERVAL);
+
+  function onError(error: unknown) {
+    if (!replyTo(error)) console.error(error);
+    // Any other error, such as an outage of Redis or of your database, closes no connection.
+    if (!(error instanceof DynamicAuthError) || !isWatching) return;
+    stop();
+    end(error.code);
+  }
 
   function stop() {
-    clearTimeout(timer);
-    timer = undefined;
+    isWatching = false;
+    clearInterval(timer);
   }
-
-  function wait() {
-    timer = setTimeout(look, Math.max(0, Math.min(left(), INTERVAL)));
-  }
-
-  function look() {
-    if (left() <= 0) {
-      stop();
-      end('token_expired');
-      return;
-    }
-    // The expiry does not wait for the store.
-    wait();
-    users?.check(user.claims).catch((error: unknown) => {
-      // An outage closes nobody's connection, and is for the onError option to log.
-      if (error instanceof DynamicApiError || !timer) return;
-      if (!replyTo(error)) console.error(error);
-      stop();
-      end('user_refused');
-    });
-  }
-
-  wait();
   return stop;
 }

@@ -1,19 +1,18 @@
 import { type Server, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { DynamicStrategy, DynamicUser, DynamicUsers } from 'passport-dynamic';
+import type { DynamicScopeOptions, DynamicStrategy, DynamicUserOf } from 'passport-dynamic';
 import { type WebSocket, WebSocketServer } from 'ws';
-import { replyTo } from './refusal.js';
+import { replyToAny } from './refusal.js';
 import { watchSession } from './watch-session.js';
 
-function refuse(connection: Duplex, error: unknown) {
-  const { status = 500, headers = {} } = replyTo(error) ?? {};
+function refuse(connection: Duplex, { status, headers }: { status: number; headers?: object }) {
   const lines = Object.entries({ ...headers, Connection: 'close' }).map((pair) => pair.join(': '));
   const head = [`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}`, ...lines].join('\r\n');
   connection.end(`${head}\r\n\r\n`, () => connection.destroy());
 }
 
-function closeWithSession(socket: WebSocket, user: DynamicUser, users: DynamicUsers | undefined) {
-  const stop = watchSession(user, users, (code) => {
+function closeWithSession(socket: WebSocket, check: () => Promise<unknown>) {
+  const stop = watchSession(check, (code) => {
     socket.close(1008, code);
     // close() only asks. A client that ignores it could go on sending for 30 s.
     socket.terminate();
@@ -21,26 +20,36 @@ function closeWithSession(socket: WebSocket, user: DynamicUser, users: DynamicUs
   socket.on('close', stop).on('error', () => socket.terminate());
 }
 
-/** Give it the `strategy` and the `users` of your routes. */
-export function acceptWebSockets(
+/**
+ * Gives `handler` each WebSocket that the strategy lets in, and closes it once the strategy
+ * refuses it. With no `path` it takes every path, so give one if the server has other sockets.
+ */
+export function acceptWebSockets<User>(
   server: Server,
-  strategy: DynamicStrategy,
-  users: DynamicUsers | undefined,
-  handler: (socket: WebSocket, user: DynamicUser) => void,
+  strategy: DynamicStrategy<User>,
+  handler: (socket: WebSocket, user: DynamicUserOf<User>) => void,
+  { path, ...scopes }: DynamicScopeOptions & { path?: string } = {},
 ) {
-  const sockets = new WebSocketServer({ noServer: true });
+  const sockets = new WebSocketServer({ noServer: true, path });
 
   server.on('upgrade', (req, connection, head) => {
     // Without a listener, a client that hangs up during the check would end the process.
     connection.on('error', () => connection.destroy());
-    const accept = (user: DynamicUser) =>
+    if (!sockets.shouldHandle(req)) {
+      if (server.listenerCount('upgrade') === 1) refuse(connection, { status: 404 });
+      // Another listener may take this path, and then clears the timeout, as ws and socket.io do.
+      else req.socket.setTimeout(20_000, () => connection.destroy());
+      return;
+    }
+
+    const check = () => strategy.verifyRequest(req, scopes);
+    const accept = (user: DynamicUserOf<User>) =>
       sockets.handleUpgrade(req, connection, head, (socket) => {
-        closeWithSession(socket, user, users);
+        closeWithSession(socket, check);
         handler(socket, user);
       });
-    strategy
-      .verifyRequest(req)
-      .then(accept, (error: unknown) => refuse(connection, error))
+    check()
+      .then(accept, (error: unknown) => refuse(connection, replyToAny(error)))
       // What the handler throws would otherwise end the process too.
       .catch((error: unknown) => {
         console.error(error);

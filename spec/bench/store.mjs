@@ -1,29 +1,13 @@
 // What Redis adds to a `load` and a `check`, with the client of docs/examples/redis.ts.
-import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeJwt } from 'jose';
 import { DynamicUsers, redisStore } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { connectRedis } from '../../docs/examples/redis.ts';
+import { startRedis } from './redis.mjs';
 
 const [USERS, TURNS, TURN_MS, OUTAGE_LOADS] = [200, 100, 20, 100];
-
-async function startRedis() {
-  const placeholder = createServer();
-  await once(placeholder.listen(0, '127.0.0.1'), 'listening');
-  const { port } = placeholder.address();
-  await once(placeholder.close(), 'close');
-  const server = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', '']);
-  process.on('exit', () => server.kill('SIGKILL'));
-  let output = '';
-  for await (const text of server.stdout.iterator({ destroyOnReturn: false })) {
-    if ((output += text).includes('Ready to accept')) return { server, port };
-  }
-  throw new Error(`redis-server did not start:\n${output}`);
-}
 
 const { server, port } = await startRedis();
 const redis = connectRedis(`redis://127.0.0.1:${port}`);

@@ -305,7 +305,7 @@ it('no verify in the manual is warned of', async () => {
     ...codeBlocks(page, 'js'),
     ...codeBlocks(page, 'ts'),
   ]).filter((code) => /new DynamicStrategy.*\(claims[,)]/s.test(code));
-  expect(blocks).toHaveLength(3);
+  expect(blocks).toHaveLength(4);
   for (const code of blocks) {
     await runCode(code, { ...IN_APP, DynamicStrategy, passport, users });
   }

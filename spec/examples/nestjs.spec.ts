@@ -1,13 +1,17 @@
 // spec/system/nestjs.spec.ts follows the manual in the projects of nest new.
-import { Inject } from '@nestjs/common';
+import { Controller, Get, Inject, Req } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { DynamicUsers } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { openEventStream } from '../../docs/examples/event-stream';
+import { acceptWebSockets } from '../../docs/examples/ws';
+import { CLIENTS } from '../helpers/connections';
 import { asBearer, call, serve } from '../helpers/http';
 import { issuer, member } from '../helpers/issuer';
 import { listen } from '../helpers/process';
-import { NEST_SETTINGS, serverOf } from './frameworks';
-import { loadNest, sampleRoutes } from './nest-app';
+import { never } from '../helpers/users';
+import { classWith, NEST_SETTINGS, serverOf } from './frameworks';
+import { loadNest, onFirstParameter, sampleRoutes } from './nest-app';
 
 beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
 
@@ -47,6 +51,26 @@ describe('the module', () => {
   ])('stops the app without %s', async (name, message) => {
     await expect(build({ [name]: undefined })).rejects.toThrow(message);
   });
+
+  it('lets the app close, though a socket and an event stream are open', async () => {
+    let strategy;
+    const events = [(req) => openEventStream(req, req.res, strategy).then(never), Get('events')];
+    const app = await build({}, {}, (example) => {
+      strategy = example.AuthStrategy;
+      return {
+        controllers: [classWith([Controller()], { events: [...events, onFirstParameter(Req())] })],
+      };
+    });
+    strategy = app.get(strategy);
+    acceptWebSockets(app.getHttpServer(), strategy, () => {});
+    const url = await app.listen(0, '127.0.0.1').then(() => app.getUrl());
+    const open = await Promise.all(
+      ['ws', 'an event stream'].map((kind) => CLIENTS[kind](url, asBearer(member))),
+    );
+    expect(open).toMatchObject(Array(2).fill({ isOpen: true }));
+    await app.close();
+    await vi.waitFor(() => expect(open).toMatchObject(Array(2).fill({ isOpen: false })));
+  }, 30_000);
 
   it("gives the app's services its providers, on a Redis that it requires, and closes", async () => {
     const redis = Object.fromEntries(

@@ -1,22 +1,24 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { DynamicStrategy } from 'passport-dynamic';
+import { connect as connectTcp } from 'node:net';
+import { DynamicApiError, DynamicStrategy } from 'passport-dynamic';
 import { Server } from 'socket.io';
-import { io } from 'socket.io-client';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { attachSocketIo, guardNamespace } from '../../docs/examples/socket-io';
 import { acceptWebSockets } from '../../docs/examples/ws';
+import { CLIENTS, connectSocketIo, nextEvent } from '../helpers/connections';
+import { codeBlockWith } from '../helpers/docs';
 import { asCookie, CARRIERS, serve } from '../helpers/http';
-import { expired, issuer, member, outage } from '../helpers/issuer';
+import { admin, expired, issuer, member, outage } from '../helpers/issuer';
 import { challengeOf } from '../helpers/refusals';
-import { freezeClock } from '../helpers/strategy';
+import { runCode } from './run-code';
 
 const crossSite = { ...asCookie(member), origin: 'https://evil.example' };
 
-async function start(attach, options = issuer.options) {
+async function start(attach, options = issuer.options, verify = undefined) {
   const server = createServer();
-  attach(server, new DynamicStrategy(options), undefined);
+  attach(server, new DynamicStrategy(options, verify));
   return serve(server);
 }
 
@@ -24,9 +26,16 @@ beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
 
 /** The clock stands still until `expire` is called, however slowly the socket connects. */
 function shortLived() {
-  freezeClock();
-  const token = issuer.accessToken({ sub: 'member', exp: Date.now() / 1000 + 0.02 });
-  return { token, expire: () => vi.advanceTimersByTime(21) };
+  vi.useFakeTimers({ toFake: ['Date', 'setInterval', 'clearInterval'] });
+  const token = issuer.accessToken({ sub: 'member', exp: Date.now() / 1000 + 20 });
+  return { token, expire: () => vi.advanceTimersByTime(25_000) };
+}
+
+/** Gives 'connect', or the message with which socket.io refused. */
+function outcomeOf(url, options = {}) {
+  const socket = connectSocketIo(url, options);
+  const refusal = nextEvent(socket, 'connect_error').then(({ message }) => message);
+  return Promise.race([nextEvent(socket, 'connect').then(() => 'connect'), refusal]);
 }
 
 describe('ws', () => {
@@ -51,6 +60,27 @@ describe('ws', () => {
     await vi.waitFor(() => expect(closed).toHaveBeenCalled(), { timeout: 10_000 });
     await new Promise((resolve) => socket.send('late', resolve));
     expect(heard).not.toHaveBeenCalled();
+  });
+
+  it('with a path, and no other listener, answers any other path with a 404', async () => {
+    const url = await start((...args) => acceptWebSockets(...args, greet, { path: '/chat' }));
+    expect(await CLIENTS.ws(url, asCookie(member))).toMatchObject({ status: 404 });
+  });
+
+  it('gives an upgrade that no listener takes a timeout, and one that is taken none', async () => {
+    const connections = [];
+    const url = await start((server, strategy) => {
+      for (const path of ['/other', '/ws']) acceptWebSockets(server, strategy, greet, { path });
+      server.on('upgrade', (_, connection) => connections.push(connection));
+    });
+    await CLIENTS.ws(url, asCookie(member));
+    const stray = connectTcp(Number(new URL(url).port), '127.0.0.1').resume();
+    stray.write(
+      'GET /none HTTP/1.1\r\nhost: a\r\nconnection: upgrade\r\nupgrade: websocket\r\n\r\n',
+    );
+    await vi.waitFor(() => expect(connections.map(({ timeout }) => timeout)).toEqual([0, 20_000]));
+    connections[1].emit('timeout');
+    await once(stray, 'close');
   });
 
   it('outlives a handler that throws', async () => {
@@ -89,18 +119,12 @@ describe.each(['/', '/chat', '/room-1'])('socket.io, in the namespace %s,', (nam
   function attach(...args) {
     const server = attachSocketIo(...args);
     const welcome = (socket) => socket.emit('welcome', { id: socket.data.user.id });
-    for (const name of ['/chat', /^\/room-\d$/]) server.of(name).on('connection', welcome);
+    for (const name of ['/', '/chat', /^\/room-\d$/]) server.of(name).on('connection', welcome);
   }
 
   async function connect(options) {
-    const socket = io((await start(attach)) + namespace, {
-      transports: ['websocket'],
-      reconnection: false,
-      forceNew: true, // or a port that comes round again gets an earlier test's headers
-      ...options,
-    });
-    onTestFinished(() => void socket.close());
-    return (event) => new Promise((resolve) => socket.once(event, resolve));
+    const socket = connectSocketIo((await start(attach)) + namespace, options);
+    return (event) => nextEvent(socket, event);
   }
 
   it.each([
@@ -114,7 +138,10 @@ describe.each(['/', '/chat', '/room-1'])('socket.io, in the namespace %s,', (nam
     const next = await connect(send(token));
     expect(await next('welcome')).toEqual({ id: 'member' });
     expire();
-    expect(await next('disconnect')).toBe('io server disconnect');
+    expect(await Promise.all(['refused', 'disconnect'].map(next))).toEqual([
+      'token_expired',
+      'io server disconnect',
+    ]);
   });
 
   it.each([
@@ -131,13 +158,107 @@ describe.each(['/', '/chat', '/room-1'])('socket.io, in the namespace %s,', (nam
 
 it.each([
   ['takes auth.token', { auth: { token: member } }, 'connect'],
-  ['takes no cookie', { extraHeaders: crossSite }, 'connect_error'],
+  ['takes no cookie', { extraHeaders: crossSite }, 'missing_token'],
 ])('a socket.io server that allows long polling %s there', async (_, options, outcome) => {
   const url = await start((server, ...rest) => guardNamespace(new Server(server).of('/'), ...rest));
-  const socket = io(url, { transports: ['polling'], forceNew: true, ...options });
-  onTestFinished(() => void socket.close());
-  const ends = ['connect', 'connect_error'].map(
-    (name) => new Promise((resolve) => socket.once(name, () => resolve(name))),
+  expect(await outcomeOf(url, { transports: ['polling'], ...options })).toBe(outcome);
+});
+
+describe("the app's own socket.io middleware", () => {
+  const ban = ({ data }, next) =>
+    next(data.user?.id === 'member' ? new Error('banned') : undefined);
+  const TEAMS = /^\/team-\d+$/;
+
+  it.each([
+    ['a name', (server) => server.of('/team-1').use(ban)],
+    ['a pattern', (server) => server.of(TEAMS).use(ban)],
+    ['a function', (server) => server.of((_name, _auth, next) => next(null, true)).use(ban)],
+    ['a name that a pattern matches', (server) => server.of(TEAMS) && server.of('team-1').use(ban)],
+    [
+      'new_namespace',
+      (server) => server.on('new_namespace', (it) => it.use(ban)).server.of('/team-1'),
+    ],
+  ])('runs after one check by the guard, if it is added by %s', async (_, add) => {
+    const verify = vi.fn(({ sub }) => ({ id: sub }));
+    const url = await start((...args) => add(attachSocketIo(...args)), undefined, verify);
+    const outcomes = [];
+    for (const token of [admin, member, undefined]) {
+      outcomes.push(await outcomeOf(`${url}/team-1`, { auth: { token } }));
+    }
+    expect([outcomes, verify.mock.calls.length]).toEqual([
+      ['connect', 'banned', 'missing_token'],
+      2,
+    ]);
+  });
+});
+
+it('one namespace can need a scope that the others do not', async () => {
+  const url = await start((server, strategy) =>
+    guardNamespace(attachSocketIo(server, strategy).of('/admin'), strategy, { scope: 'admin' }),
   );
-  expect(await Promise.race(ends)).toBe(outcome);
+  const outcomes = ['/', '/admin'].map((path) =>
+    outcomeOf(url + path, { auth: { token: member } }),
+  );
+  expect(await Promise.all(outcomes)).toEqual(['connect', 'insufficient_scope']);
+});
+
+it('guardNamespace takes a server for its main namespace, as NestJS may give it', async () => {
+  const url = await start((server, strategy) => guardNamespace(new Server(server), strategy));
+  expect(await outcomeOf(url)).toBe('missing_token');
+});
+
+describe("with socket.io's connectionStateRecovery,", () => {
+  it.each([{}, { skipMiddlewares: true }])(
+    '%j stops the app, and says why',
+    (connectionStateRecovery) => {
+      const namespace = new Server({ connectionStateRecovery }).of('/chat');
+      expect(() => guardNamespace(namespace, new DynamicStrategy(issuer.options))).toThrow(
+        /skipMiddlewares: false.*events that it missed/,
+      );
+    },
+  );
+
+  it('and the cure, a user who has been refused cannot come back', async () => {
+    const verify = vi.fn(({ sub }) => ({ id: sub }));
+    function attach(server, strategy) {
+      const sockets = new Server(server, { connectionStateRecovery: { skipMiddlewares: false } });
+      guardNamespace(sockets.of('/'), strategy);
+      sockets.on('connection', (socket) => socket.emit('hello'));
+    }
+    const options = { auth: { token: member }, reconnection: true, reconnectionDelay: 50 };
+    const socket = connectSocketIo(await start(attach, undefined, verify), options);
+    await nextEvent(socket, 'hello');
+    socket.io.engine.close();
+    await nextEvent(socket, 'connect');
+    expect(socket.recovered).toBe(true);
+    verify.mockReturnValue(false);
+    socket.io.engine.close();
+    expect((await nextEvent(socket, 'connect_error')).message).toBe('user_refused');
+  });
+});
+
+it("the manual's client comes back after an expiry and an outage, and not after a refusal", async () => {
+  const { token, expire } = shortLived();
+  const verify = vi.fn(({ sub }) => ({ id: sub }));
+  const url = await start(attachSocketIo, undefined, verify);
+  const given = {
+    getMinAuthToken: vi.fn(() => member).mockReturnValueOnce(token),
+    setTimeout: vi.fn((retry) => setTimeout(retry, 50)),
+  };
+  const client = { 'socket.io-client': { io: (options) => connectSocketIo(url, options) } };
+  const { socket } = await runCode(
+    codeBlockWith('docs/frameworks.md', 'connect_error'),
+    given,
+    client,
+  );
+  await nextEvent(socket, 'connect');
+  verify
+    .mockRejectedValueOnce(new DynamicApiError('down'))
+    .mockRejectedValueOnce(new Error('down'));
+  expire();
+  await nextEvent(socket, 'connect');
+  verify.mockReturnValue(false);
+  expire();
+  expect(await nextEvent(socket, 'refused')).toBe('user_refused');
+  expect(given.setTimeout).toHaveBeenCalledTimes(3);
 });

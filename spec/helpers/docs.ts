@@ -93,7 +93,10 @@ const GIVEN = `
   const NestFactory: typeof import('@nestjs/core').NestFactory;
   const AppModule: new () => object;
   function receive(request: object): Promise<number>;
-  function findAccount(id: string): Promise<{ name: string } | undefined>;`;
+  const apiOptions: { environmentId: string; apiToken: string; apiBaseUrl: string | undefined };
+  function getMinAuthToken(): string | undefined;
+  function findAccount(id: string): Promise<{ banned: boolean; signedOutAt: Date | null } | undefined>;
+  function upsertAccount(fields: { dynamicId: string; signedOutAt: Date }): Promise<void>;`;
 
 export const methodCalls = () =>
   PAGES.flatMap(inlineCode).filter((code) => /^(await )?\w+(\.\w+)+\(/.test(code));

@@ -31,7 +31,7 @@ describe.each(['5.9', '6.0'])(
       const frameworks = `@apollo/server @as-integrations/express5 @fastify/passport @koa/router
       @nestjs/apollo @nestjs/graphql @trpc/server @types/aws-lambda @types/cors @types/koa
       @types/koa-passport @types/passport-jwt @types/ws cors fastify graphql hono ioredis koa koa-passport
-      socket.io undici ws`;
+      socket.io socket.io-client undici ws`;
       install(nest, `ts-${version}@npm:typescript@${version}`, ...ours(frameworks));
     });
 

@@ -60,9 +60,7 @@ async function main() {
   app.use('/api', router);
   app.get('/mode', (_, res) => res.json({ standIn: !realId }));
   if (routes) app.use('/stand-in', routes);
-  acceptWebSockets(server, strategy, users, (socket, { id }) =>
-    socket.send(JSON.stringify({ id })),
-  );
+  acceptWebSockets(server, strategy, (socket, { id }) => socket.send(JSON.stringify({ id })));
 
   const url = await listen(server, setting('PORT', '3000'));
   if (routes) await tour(url);

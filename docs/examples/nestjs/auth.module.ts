@@ -1,4 +1,4 @@
-import { Inject, Module, type OnApplicationShutdown } from '@nestjs/common';
+import { Module } from '@nestjs/common';
 import { APP_INTERCEPTOR, DiscoveryModule } from '@nestjs/core';
 import type { Redis } from 'ioredis';
 import { DynamicUsers, redisStore } from 'passport-dynamic';
@@ -7,6 +7,7 @@ import { readSettings, type Settings } from '../settings.js';
 import { REDIS, SETTINGS } from './auth.constants.js';
 import { AuthStrategy } from './auth.strategy.js';
 import { RefusalInterceptor } from './refusal.interceptor.js';
+import { ShutdownService } from './shutdown.service.js';
 import { StartUpCheck } from './start-up.check.js';
 import { WebhooksController } from './webhooks.controller.js';
 
@@ -35,15 +36,9 @@ import { WebhooksController } from './webhooks.controller.js';
     },
     AuthStrategy,
     StartUpCheck,
+    ShutdownService,
     { provide: APP_INTERCEPTOR, useClass: RefusalInterceptor },
   ],
   exports: [AuthStrategy, DynamicUsers, SETTINGS],
 })
-export class AuthModule implements OnApplicationShutdown {
-  constructor(@Inject(REDIS) private readonly redis: Redis | null) {}
-
-  // Nest calls this once its server has closed. On SIGTERM, it needs app.enableShutdownHooks().
-  onApplicationShutdown() {
-    this.redis?.disconnect();
-  }
-}
+export class AuthModule {}

@@ -43,7 +43,7 @@ export function readSettings(get = (name: string) => process.env[name]) {
     /** For `DynamicUsers`. */
     apiOptions: {
       environmentId,
-      apiToken: get('DYNAMIC_API_TOKEN') ?? '',
+      apiToken: unquoted(get('DYNAMIC_API_TOKEN') ?? ''),
       apiBaseUrl: optional('DYNAMIC_API_BASE_URL'), // only for tests
     },
     /** For `verifyWebhookRequest`. */

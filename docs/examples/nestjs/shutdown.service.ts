@@ -1,0 +1,32 @@
+import type { Server, Socket } from 'node:net';
+import { Inject, Injectable } from '@nestjs/common';
+import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
+import type { Redis } from 'ioredis';
+import { REDIS } from './auth.constants.js';
+
+/** Lets `app.close()` finish. On SIGTERM, Nest runs these hooks only after `enableShutdownHooks()`. */
+@Injectable()
+export class ShutdownService {
+  private readonly connections = new Set<Socket>();
+
+  constructor(
+    @Inject(HttpAdapterHost) private readonly host: { httpAdapter?: AbstractHttpAdapter<Server> },
+    @Inject(REDIS) private readonly redis: Redis | null,
+  ) {}
+
+  onModuleInit() {
+    this.host.httpAdapter?.getHttpServer().on('connection', (socket) => {
+      this.connections.add(socket.on('close', () => this.connections.delete(socket)));
+    });
+  }
+
+  /** Nest waits for each connection, and a socket or an event stream never ends by itself. */
+  beforeApplicationShutdown() {
+    setTimeout(() => this.connections.forEach((socket) => socket.destroy()), 5000).unref();
+  }
+
+  /** Nest calls this once its server has closed. */
+  onApplicationShutdown() {
+    this.redis?.disconnect();
+  }
+}
