@@ -34,12 +34,14 @@ export const fromFetch = (handler) =>
   });
 
 /** A class with these decorators. `methods` gives each method's work, and then its decorators. */
-export function classWith(decorators, methods) {
-  class Plain {}
+export function classWith(decorators, methods, Base = class {}) {
+  class Plain extends Base {}
   for (const [name, [work, ...onMethod]] of Object.entries(methods)) {
-    const method = { value: (...args) => work(...args), writable: true, configurable: true };
+    const { [name]: value } = { [name]: (...args) => work(...args) };
+    const method = { value, writable: true, configurable: true };
     Object.defineProperty(Plain.prototype, name, method);
-    Reflect.decorate(onMethod, Plain.prototype, name, method);
+    const decorated = Reflect.decorate(onMethod, Plain.prototype, name, method);
+    Object.defineProperty(Plain.prototype, name, decorated);
   }
   for (const decorator of decorators) decorator(Plain);
   return Plain;

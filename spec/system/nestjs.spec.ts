@@ -1,8 +1,8 @@
 // The manual's recipe, step by step, in the projects of nest new.
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { io } from 'socket.io-client';
-import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { CLIENTS, connectSocketIo, nextEvent } from '../helpers/connections';
 import { codeBlockWith, inlineCode, read } from '../helpers/docs';
 import { asBearer, call } from '../helpers/http';
 import { LOOPBACK_ONLY, start } from '../helpers/process';
@@ -61,25 +61,35 @@ function followManual(major, name, flags = '') {
 const npm = (folder, script) =>
   runWith({ ...LOOPBACK_ONLY, NO_COLOR: '1' }, folder, 'npm', 'run', script);
 
-const ADMIN_CONTROLLER = `
-  import { Controller, Get, Req } from '@nestjs/common';
-  import { SignedIn } from './auth/signed-in.decorator.js';
-  @Controller()
-  export class AdminController {
-    @Get('admin') @SignedIn({ scope: 'admin' })
-    admin(@Req() req: { user: object }) { return req.user; }
-  }`;
-
-/** What a team adds next, under a global guard. */
+/** What a team adds next. */
 const FEATURES = `
-  import { type ArgumentsHost, Body, Catch, Controller, Get, HttpException, Post } from '@nestjs/common';
-  import { Field, ObjectType, Query, ResolveField, Resolver } from '@nestjs/graphql';
+  import { type ArgumentsHost, Body, Catch, Controller, Get, HttpException, Post, Req, Res, UseGuards } from '@nestjs/common';
+  import { Field, ObjectType, Query, ResolveField, Resolver, Subscription } from '@nestjs/graphql';
   import { WebSocketGateway } from '@nestjs/websockets';
   import type { DynamicUser } from 'passport-dynamic';
-  import { CurrentUser, Public, SignedIn } from './auth/signed-in.decorator.js';
+  import { CurrentUser, Public, SignedIn, SignedInGuard } from './auth/signed-in.decorator.js';
+  import { AuthStrategy } from './auth/auth.strategy.js';
+  import { openEventStream } from './event-stream.js';
+
+  const Traced = (): MethodDecorator => (_target, _name, method: PropertyDescriptor) => {
+    const inner = method.value;
+    method.value = function (...args: unknown[]) { return inner.apply(this, args); };
+  };
+
+  @SignedIn({ optional: true }) class Base {
+    @Get('inherited') @Public() inherited() { return 'served'; }
+    @Get('overridden') @SignedIn({ scope: 'admin' }) overridden() { return 'served'; }
+  }
+  @Controller() @UseGuards(SignedInGuard)
+  export class HeirController extends Base {
+    @Get('overridden') override overridden() { return 'served'; }
+    @Get('traced') @Traced() @SignedIn({ scope: 'admin' }) traced() { return 'served'; }
+  }
 
   @Controller()
   export class MoreController {
+    constructor(private readonly strategy: AuthStrategy) {}
+    @Get('events') async events(@Req() req: any, @Res() res: any) { await openEventStream(req, res, this.strategy); }
     @Get('plain') plain(@CurrentUser() user: DynamicUser) { return user.id; }
     @Get('feed') @SignedIn({ optional: true }) feed(@CurrentUser() user?: DynamicUser) { return user?.id ?? 'guest'; }
     @Post('upload') @Public() upload(@Body() body: { text: string }) { return body.text.length; }
@@ -95,7 +105,7 @@ const FEATURES = `
   export class ShopResolver {
     @Query(() => String) me(@CurrentUser() user: DynamicUser) { return user.id; }
     @Query(() => Shop) @Public() shop() { return { name: 'shop' }; }
-    @ResolveField(() => String) @SignedIn({ scope: 'admin' }) takings() { return 'plenty'; }
+    @ResolveField(() => String) @Traced() @SignedIn({ scope: 'admin' }) takings() { return 'plenty'; }
   }
 
   @Catch()
@@ -108,7 +118,16 @@ const FEATURES = `
 
   @WebSocketGateway() @SignedIn() class Decorated {}
   @WebSocketGateway() class Bare {}
-  export const mistakes = [Decorated, Bare].filter(({ name }) => name === process.env.MISTAKE);`;
+  export const mistakes = [Decorated, Bare].filter(({ name }) => name === process.env.MISTAKE);
+  if (process.env.MISTAKE === 'Feed') {
+    @Resolver() class Feed { @Subscription(() => String) news() {} }
+    mistakes.push(Feed);
+  }
+  if (process.env.MISTAKE === 'Type') {
+    @ObjectType() class Type { @Field(() => String) @SignedIn() secret() {} }
+    void Type;
+  }
+  export const context = process.env.MISTAKE === 'context' ? {} : () => ({});`;
 
 const CONTROLLER_TEST = `
   import { Test } from '@nestjs/testing';
@@ -122,16 +141,20 @@ const CONTROLLER_TEST = `
       .useValue({ canActivate: (context: any) => (context.switchToHttp().getRequest().user = { id: 'ann' }) })
       .compile();
     const app = await module.createNestApplication().init();
-    await request(app.getHttpServer()).get('/me').expect(200, { id: 'ann' });
+    await request(app.getHttpServer()).get('/admin').expect(200, { id: 'ann' });
     await app.close();
   });`;
 
 function addFeatures(folder) {
-  copyExamples(join(folder, 'src'), 'nestjs-graphql.ts', 'socket-io.ts', 'watch-session.ts');
+  copyExamples(
+    join(folder, 'src'),
+    'nestjs-graphql.ts',
+    'socket-io.ts',
+    'watch-session.ts',
+    'event-stream.ts',
+  );
   copyFromManual(folder, 'docs/frameworks.md', 'src/chat.gateway.ts');
   write(folder, 'src/features.ts', FEATURES);
-  const guard = inlineCode('docs/frameworks.md').find((code) => code.includes('APP_GUARD'));
-  register(folder, 'providers', 'SignedInGuard', './auth/signed-in.decorator.js', guard);
   register(folder, 'providers', 'ChatGateway', './chat.gateway.js');
   register(
     folder,
@@ -140,16 +163,20 @@ function addFeatures(folder) {
     './features.js',
     'ShopResolver, ...mistakes',
   );
-  register(folder, 'controllers', 'MoreController', './features.js');
-  const options = '{ driver: ApolloDriver, autoSchemaFile: true, ...graphQlOptions }';
+  register(folder, 'controllers', 'MoreController, HeirController', './features.js');
+  const options = '{ driver: ApolloDriver, autoSchemaFile: true, context, ...graphQlOptions }';
   const entry = `GraphQLModule.forRoot<ApolloDriverConfig>(${options})`;
   register(folder, 'imports', 'GraphQLModule', '@nestjs/graphql', entry);
   const imports = `import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
-    import { APP_GUARD } from '@nestjs/core';
+    import { context } from './features.js';
     import { graphQlOptions } from './nestjs-graphql.js';\n`;
   edit(folder, MODULE, /^/, imports);
-  const open = "import { Public } from './auth/signed-in.decorator.js';\n@Public() $&";
-  edit(folder, 'src/app.controller.ts', '@Controller', open);
+  // The app's own entity, which has none of a DynamicUser's fields but its id.
+  const strategy = 'src/auth/auth.strategy.ts';
+  edit(folder, strategy, 'User = DynamicLoadedUser', "User = Pick<DynamicLoadedUser, 'id'>");
+  edit(folder, strategy, 'users.load(claims)', '$&.then(({ id }) => ({ id }))');
+  // So that a spec need not wait for the real one.
+  edit(folder, 'src/watch-session.ts', '25_000', '500');
   edit(folder, 'src/main.ts', /^/, "import { CatchAll } from './features.js';\n");
   edit(folder, 'src/main.ts', "'1mb'", "'50mb'");
   edit(
@@ -175,8 +202,8 @@ describe.each([
   });
 
   it("the app guards its routes, gives wallets, and takes Dynamic's webhooks", async () => {
-    write(folder, 'src/admin.controller.ts', ADMIN_CONTROLLER);
-    register(folder, 'controllers', 'AdminController', './admin.controller.js');
+    const open = "import { Public } from './auth/signed-in.decorator.js';\n@Public() $&";
+    edit(folder, 'src/app.controller.ts', '@Controller', open);
     npm(folder, 'build');
     const app = await startApp(folder, 'dist/main');
     await expectGuards(app);
@@ -232,7 +259,7 @@ describe.each([
     await expectGuards(await startLive(folder, ['dist/main'], late));
   });
 
-  describe('with a global guard, GraphQL and a gateway', () => {
+  describe('with base classes, GraphQL, a gateway and a user of its own', () => {
     beforeAll(() => {
       const file = 'src/auth/auth.module.ts';
       const [asking] = /(?<=and return ).*(?=\.)/.exec(read(join(folder, file)));
@@ -269,6 +296,22 @@ describe.each([
       expect(await (await fetch(`${url}/upload`, { method: 'POST', headers, body })).json()).toBe(
         5e6,
       );
+    });
+
+    it('requirements outlast a wrapper and an override, and @Public() is not inherited', async () => {
+      const { url, tokenWith } = await startWith();
+      const visitors = [
+        {},
+        asBearer(tokenWith()),
+        asBearer(tokenWith({ scope: 'user:basic admin' })),
+      ];
+      const statusesAt = (path) =>
+        Promise.all(visitors.map(async (headers) => (await call(url + path, headers)).status));
+      expect(await Promise.all(['/traced', '/overridden', '/inherited'].map(statusesAt))).toEqual([
+        [401, 403, 200],
+        [401, 403, 200],
+        [401, 200, 200],
+      ]);
     });
 
     it("a refusal and an outage keep their statuses in the app's catch-all filter", async () => {
@@ -311,10 +354,10 @@ describe.each([
     it("the manual's gateway takes only a user, and only until the token expires", async () => {
       const { url, tokenWith } = await startWith();
       function eventsFor(token) {
-        const options = { transports: ['websocket'], reconnection: false, forceNew: true };
-        const [socket, events] = [io(`${url}/chat`, { ...options, auth: { token } }), []];
-        onTestFinished(() => void socket.close());
-        socket.on('connect', () => events.push('connect'));
+        const [socket, events] = [connectSocketIo(`${url}/chat`, { auth: { token } }), []];
+        socket
+          .on('connect', () => events.push('connect'))
+          .on('refused', (code) => events.push(code));
         return new Promise((resolve) => {
           for (const name of ['connect_error', 'disconnect']) {
             socket.on(name, (why) => resolve([...events, why.message ?? why]));
@@ -325,24 +368,31 @@ describe.each([
       await call(`${url}/plain`, asBearer(tokenWith()));
       expect(await eventsFor(tokenWith({ exp: Date.now() / 1000 + 3 }))).toEqual([
         'connect',
+        'token_expired',
         'io server disconnect',
       ]);
     });
 
-    it.each(['Decorated', 'Bare'])('it does not start with a %s gateway', async (MISTAKE) => {
-      await expect(startWith({ MISTAKE })).rejects.toThrow(
-        `${MISTAKE}: SignedInGuard cannot guard a gateway`,
-      );
+    it.each([
+      ['Decorated', 'a gateway'],
+      ['Bare', 'a gateway'],
+      ['Feed', 'a subscription'],
+      ['Type', 'a GraphQL type'],
+      ['context', 'a context that is an object'],
+    ])('it does not start with the mistake %s, which is %s', async (MISTAKE, what) => {
+      await expect(startWith({ MISTAKE })).rejects.toThrow(`SignedInGuard cannot guard ${what}`);
     });
 
-    it('on SIGTERM it finishes a request, and exits', async () => {
-      const { url, child, printed, ended } = await startWith();
+    it('on SIGTERM it finishes a request, and exits though connections are open', async () => {
+      const { url, tokenWith, child, printed, ended } = await startWith();
+      await nextEvent(connectSocketIo(`${url}/chat`, { auth: { token: tokenWith() } }), 'connect');
+      expect((await CLIENTS['an event stream'](url, asBearer(tokenWith()))).isOpen).toBe(true);
       const reply = call(`${url}/slow`, { connection: 'close' });
       await printed(/Working/);
       child.kill('SIGTERM');
       expect((await reply).body).toBe('done');
       await ended;
-    });
+    }, 60_000);
   });
 });
 

@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { APP_INTERCEPTOR, DiscoveryModule } from '@nestjs/core';
+import { APP_GUARD, APP_INTERCEPTOR, DiscoveryModule } from '@nestjs/core';
 import type { Redis } from 'ioredis';
 import { DynamicUsers, redisStore } from 'passport-dynamic';
 import { connectRedis } from '../redis.js';
@@ -8,6 +8,7 @@ import { REDIS, SETTINGS } from './auth.constants.js';
 import { AuthStrategy } from './auth.strategy.js';
 import { RefusalInterceptor } from './refusal.interceptor.js';
 import { ShutdownService } from './shutdown.service.js';
+import { SignedInGuard } from './signed-in.decorator.js';
 import { StartUpCheck } from './start-up.check.js';
 import { WebhooksController } from './webhooks.controller.js';
 
@@ -35,6 +36,9 @@ import { WebhooksController } from './webhooks.controller.js';
         }),
     },
     AuthStrategy,
+    // Every route needs a user, unless it is @Public().
+    SignedInGuard,
+    { provide: APP_GUARD, useExisting: SignedInGuard },
     StartUpCheck,
     ShutdownService,
     { provide: APP_INTERCEPTOR, useClass: RefusalInterceptor },

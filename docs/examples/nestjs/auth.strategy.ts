@@ -2,15 +2,18 @@ import { Inject, Injectable } from '@nestjs/common';
 import { PassportStrategy } from '@nestjs/passport';
 import {
   type DynamicClaims,
+  type DynamicLoadedUser,
   DynamicStrategy,
-  type DynamicUser,
   DynamicUsers,
 } from 'passport-dynamic';
 import type { Settings } from '../settings.js';
 import { SETTINGS } from './auth.constants.js';
 
+/** What `validate` gives, and so what routes and sockets get. It can be an entity of your own. */
+export type User = DynamicLoadedUser;
+
 @Injectable()
-export class AuthStrategy extends PassportStrategy(DynamicStrategy<DynamicUser>) {
+export class AuthStrategy extends PassportStrategy(DynamicStrategy<User>) {
   constructor(
     @Inject(SETTINGS) { options }: Settings,
     @Inject(DynamicUsers) private readonly users: DynamicUsers,
@@ -19,8 +22,11 @@ export class AuthStrategy extends PassportStrategy(DynamicStrategy<DynamicUser>)
     super({ ...options, refuseWithError: true });
   }
 
-  /** Gives `req.user`. With `users.check` instead, there is no lookup, and so no wallets. */
-  validate(claims: DynamicClaims) {
+  /**
+   * Gives `req.user`, or `false` to refuse. Keep a call to `users`, which refuses sign-outs. If you
+   * need no wallets, call `users.check`, and make `User` a `DynamicUser`.
+   */
+  validate(claims: DynamicClaims): Promise<User | false> {
     return this.users.load(claims);
   }
 }

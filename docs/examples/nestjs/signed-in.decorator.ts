@@ -4,49 +4,37 @@ import {
   createParamDecorator,
   type ExecutionContext,
   Injectable,
-  SetMetadata,
   UseGuards,
 } from '@nestjs/common';
 import { AuthGuard } from '@nestjs/passport';
 import type { DynamicRouteOptions as Route } from 'passport-dynamic';
 import { refuse, type Reply } from './refusal.interceptor.js';
+import { IS_GUARD, ownRoutes, PUBLIC, ROUTES, routesOfHandler } from './requirements.js';
 
-const ROUTES = Symbol('SignedIn');
-const PUBLIC = Symbol('Public');
+/** Each class that has a `@SignedIn()`. The start-up check cannot discover one that is no provider. */
+export const signedInClasses = new Set<{ name: string }>();
 
-const listOn = <T>(key: unknown, target: object) => (Reflect.getMetadata(key, target) ?? []) as T[];
-
-/** Guards a method, or each one of a controller or a resolver. On both, a request must pass both. */
+/** Adds route options to a method or a class. A request must pass all that apply, even inherited ones. */
 export const SignedIn = (route: Route = {}) =>
-  applyDecorators(
-    UseGuards(SignedInGuard),
-    (type: object, _?: unknown, method?: PropertyDescriptor) => {
-      const target = (method?.value ?? type) as object;
-      Reflect.defineMetadata(ROUTES, [...listOn(ROUTES, target), route], target);
-    },
-  );
+  applyDecorators((target: object, name: string | symbol = '', method?: PropertyDescriptor) => {
+    const type = typeof target === 'function' ? target : target.constructor;
+    if (name && !method?.value) {
+      throw new Error(
+        `${type.name}.${String(name)}: no guard runs on a property. Use a @ResolveField.`,
+      );
+    }
+    signedInClasses.add(type);
+    Reflect.defineMetadata(ROUTES, [...ownRoutes(target, name), route], target, name);
+  }, UseGuards(SignedInGuard));
 
-/** Opens a method or a class, unless it has `@SignedIn()` too. A method's word beats its class's. */
-export const Public = () => SetMetadata(PUBLIC, true);
+/** Opens a method or a class that has no `@SignedIn()` of its own. A subclass does not inherit it. */
+export const Public =
+  () =>
+  (target: object, name: string | symbol = '') =>
+    Reflect.defineMetadata(PUBLIC, true, target, name);
 
 /** Gives a parameter the user, which is `undefined` for a guest. */
 export const CurrentUser = createParamDecorator((_, context) => partsOf(context).req.user);
-
-/** What a class or a method asks for. A bare `@UseGuards(SignedInGuard)` asks for a user. */
-function routesOn(target: object): Route[] {
-  const routes = listOn<Route>(ROUTES, target);
-  return routes.length === 0 && listOn('__guards__', target).includes(SignedInGuard)
-    ? [{}]
-    : routes;
-}
-
-/** What a request must pass: nothing if it is public, and `undefined` if no decorator says. */
-export function routesOf(type: object, method: object): Route[] | undefined {
-  const [ofClass, ofMethod] = [routesOn(type), routesOn(method)];
-  if (ofMethod.length > 0) return [...ofClass, ...ofMethod];
-  if (Reflect.hasMetadata(PUBLIC, method)) return [];
-  return ofClass.length > 0 || Reflect.hasMetadata(PUBLIC, type) ? ofClass : undefined;
-}
 
 /** The request, and an object that lasts for one operation. A socket's request outlasts many. */
 function partsOf(context: ExecutionContext) {
@@ -57,7 +45,8 @@ function partsOf(context: ExecutionContext) {
   }
   // A message has no request, and its sender could put any `user` in it.
   if (type !== 'graphql') throw new Error(`A ${type} message has no request. Use verifyToken.`);
-  const operation = context.getArgByIndex<{ req: { user?: unknown } }>(2);
+  // GraphQL's context is the last argument but one, for a @ResolveReference too.
+  const operation = context.getArgs().at(-2) as { req: { user?: unknown } };
   return { req: operation.req, operation };
 }
 
@@ -72,8 +61,10 @@ const checksOf = new WeakMap<object, Map<string, unknown>>();
 
 @Injectable()
 export class SignedInGuard implements CanActivate {
+  static readonly [IS_GUARD] = true;
+
   async canActivate(context: ExecutionContext) {
-    const routes = routesOf(context.getClass(), context.getHandler()) ?? [{}];
+    const routes = routesOfHandler(context.getClass(), context.getHandler());
     if (routes.length === 0) return true;
     // Without this, a CDN or the browser may show one user's reply to the next.
     if (context.getType() === 'http') {

@@ -1,4 +1,4 @@
-import { Controller, HttpCode, Inject, Post, Req } from '@nestjs/common';
+import { Controller, HttpCode, Inject, Post, Req, VERSION_NEUTRAL } from '@nestjs/common';
 import { DynamicUsers, verifyWebhookRequest } from 'passport-dynamic';
 import type { Settings } from '../settings.js';
 import { SETTINGS } from './auth.constants.js';
@@ -6,7 +6,7 @@ import { Public } from './signed-in.decorator.js';
 
 /** It is public, since Dynamic sends no token. The app needs `rawBody: true`. */
 @Public()
-@Controller('webhooks/dynamic')
+@Controller({ path: 'webhooks/dynamic', version: VERSION_NEUTRAL })
 export class WebhooksController {
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
