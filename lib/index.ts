@@ -23,9 +23,13 @@ export { DynamicStrategy, DynamicStrategy as Strategy } from './strategy';
 export type { DynamicClaims } from './token/claims';
 export { type DynamicLoadedUser, DynamicUsers } from './users';
 export type { DynamicStore, DynamicUsersOptions } from './users/options';
-export { type DynamicRedisClient, redisStore } from './users/cache/redis-store';
-export { type DynamicWebhookEvent, type DynamicWebhookOptions, verifyWebhook } from './webhook';
-export { verifyWebhookRequest } from './webhook-request';
+export { type DynamicRedisClient, redisStore } from './users/store/redis-store';
+export {
+  type DynamicWebhookEvent,
+  type DynamicWebhookOptions,
+  verifyWebhook,
+} from './webhook/verify';
+export { verifyWebhookRequest } from './webhook/verify-request';
 
 declare module 'passport' {
   // Passport declares `scope` itself.

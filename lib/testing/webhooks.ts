@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { mustBe } from '../options/read';
 import { isFields, isString } from '../support/values';
-import { SIGNATURE_HEADER, signatureOf } from '../webhook';
+import { SIGNATURE_HEADER, signatureOf } from '../webhook/verify';
 
 /** Stands in for Dynamic's sender of webhooks. */
 export function createWebhooks(environmentId: string) {

@@ -1,7 +1,7 @@
 import { badOption } from '../options/read';
 import { debug, warnOnce } from '../support/report';
 import { type Fields, isFields, isList, isString, text } from '../support/values';
-import { isSessionId, nameOfUser } from './cache/deny-list';
+import { isSessionId, nameOfUser } from './revocation/deny-list';
 import { isUserId } from './user-id';
 
 /** What an event's `data` gives as the ids of users. One that ends tokens gives their name too. */

@@ -8,16 +8,16 @@ import { type DynamicWallet, walletsOf } from '../identity/wallet';
 import { badOption } from '../options/read';
 import { isFields, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
-import type { DynamicWebhookEvent } from '../webhook';
-import { DenyList, isSessionId } from './cache/deny-list';
-import { Keeper } from './cache/keeper';
-import { Chooser } from './chooser';
+import type { DynamicWebhookEvent } from '../webhook/verify';
+import { DenyList, isSessionId } from './revocation/deny-list';
+import { Keeper } from './cache/user-cache';
+import { Chooser } from './lookup/cache-policy';
 import { createEventReader } from './events';
-import { Gate } from './gate';
+import { Gate } from './revocation/revocation-check';
 import { type DynamicUsersOptions, readUsersConfig } from './options';
-import { Pacer } from './pacing/pacer';
-import { parseProfile, type Profile } from './profile';
-import { type Token, tokenOf } from './seen';
+import { Pacer } from './lookup/pacing/pacer';
+import { parseProfile, type Profile } from './cache/profile';
+import { type Token, tokenOf } from './cache/watermark';
 import { checkUserId } from './user-id';
 
 /** A user whose credentials have been looked up. */

@@ -1,5 +1,5 @@
 import type { Stopwatch } from '../../support/stopwatch';
-import type { Seen } from '../seen';
+import type { Seen } from './watermark';
 
 /** What Dynamic said of a user. */
 export interface Answer {

@@ -1,11 +1,11 @@
 import { inspect } from 'node:util';
 import { DynamicApiError } from 'passport-dynamic';
 import { beforeEach, describe, expect, it } from 'vitest';
-import { body, httpFaults, timeoutFor } from '../helpers/faults';
-import { keyEndpoint } from '../helpers/http';
-import { advance, errorOf, freezeClock } from '../helpers/strategy';
-import { ENV } from '../helpers/tokens';
-import { API_TOKEN, apiUser, issued, withApi } from '../helpers/users';
+import { body, httpFaults, timeoutFor } from '../../helpers/faults';
+import { keyEndpoint } from '../../helpers/http';
+import { advance, errorOf, freezeClock } from '../../helpers/strategy';
+import { ENV } from '../../helpers/tokens';
+import { API_TOKEN, apiUser, issued, withApi } from '../../helpers/users';
 
 const GOOD = JSON.stringify({ user: apiUser('user-1') });
 const user = (changes) => body({ user: apiUser('user-1', changes) });

@@ -1,5 +1,5 @@
-import { delayAfter } from '../../http/failure';
-import { startStopwatch, type Stopwatch } from '../../support/stopwatch';
+import { delayAfter } from '../../../http/failure';
+import { startStopwatch, type Stopwatch } from '../../../support/stopwatch';
 
 /** Exponential back-off: a run of failures, and the wait that follows the last. */
 export interface BackOff {

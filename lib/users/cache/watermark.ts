@@ -1,5 +1,5 @@
-import { isFields, isString, isTime } from '../support/values';
-import type { DynamicClaims } from '../token/claims';
+import { isFields, isString, isTime } from '../../support/values';
+import type { DynamicClaims } from '../../token/claims';
 
 /**
  * The tokens that had been seen when a lookup began, and so were issued before it. Linking or

@@ -1,11 +1,11 @@
-import { DynamicApiError, verdict } from '../errors';
-import { onlyFirst } from '../support/report';
-import { type DenyList, isSessionId, nameOfUser } from './cache/deny-list';
-import type { Keeper } from './cache/keeper';
-import { DEADLINE, isLate } from './cache/patience';
-import type { UsersConfig } from './options';
-import type { Result } from './pacing/result';
-import type { Token } from './seen';
+import { DynamicApiError, verdict } from '../../errors';
+import { onlyFirst } from '../../support/report';
+import { type DenyList, isSessionId, nameOfUser } from './deny-list';
+import type { Keeper } from '../cache/user-cache';
+import { DEADLINE, isLate } from '../store/deadline';
+import type { UsersConfig } from '../options';
+import type { Result } from '../lookup/result';
+import type { Token } from '../cache/watermark';
 
 /** Asks again once a request has waited for a lookup, during which anything may have changed. */
 export type Recheck = (lookup: Result) => Promise<void>;

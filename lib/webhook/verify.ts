@@ -1,9 +1,9 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { isDeepStrictEqual, types } from 'node:util';
-import { DynamicAuthError } from './errors';
-import { badOption, readAll, requireSet, unwrap } from './options/read';
-import { header } from './support/headers';
-import { type Fields, isFields, isString, parseJson } from './support/values';
+import { DynamicAuthError } from '../errors';
+import { badOption, readAll, requireSet, unwrap } from '../options/read';
+import { header } from '../support/headers';
+import { type Fields, isFields, isString, parseJson } from '../support/values';
 
 export interface DynamicWebhookOptions {
   /** The request's body as it was sent, before any parser. */

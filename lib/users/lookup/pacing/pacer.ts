@@ -1,13 +1,13 @@
 import { LRUCache } from 'lru-cache';
-import { DynamicApiError } from '../../errors';
-import { delayAfter, FetchFailure } from '../../http/failure';
-import { startStopwatch, wasPaused } from '../../support/stopwatch';
+import { DynamicApiError } from '../../../errors';
+import { delayAfter, FetchFailure } from '../../../http/failure';
+import { startStopwatch, wasPaused } from '../../../support/stopwatch';
 import { explain } from '../api';
-import type { Entry } from '../cache/entry';
-import type { UsersConfig } from '../options';
+import type { Entry } from '../../cache/entry';
+import type { UsersConfig } from '../../options';
 import { Breaker } from './breaker';
 import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_STRETCH, prolong } from './back-off';
-import { failure, PAUSED, type Result } from './result';
+import { failure, PAUSED, type Result } from '../result';
 import { createSlots } from './slots';
 
 const MAX_CONNECTIONS = 100;

@@ -7,8 +7,8 @@ import {
   freezeTimeouts,
   nextTurn,
   sleep,
-} from '../../helpers/strategy';
-import { issued, withApi } from '../../helpers/users';
+} from '../../../helpers/strategy';
+import { issued, withApi } from '../../../helpers/users';
 
 const UNAVAILABLE = 'user_unavailable';
 const DOWN = { status: 500 };

@@ -1,4 +1,4 @@
-import { type Stopwatch, startStopwatch, wasPaused } from '../../support/stopwatch';
+import { type Stopwatch, startStopwatch, wasPaused } from '../../../support/stopwatch';
 import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_STRETCH, prolong } from './back-off';
 
 /** How many users who begin to fail in a row are an outage. */

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { UsersConfig } from '../options';
-import { CheckedStore, withSecondTry } from './checked-store';
-import { Coalescer } from './coalescer';
+import { CheckedStore, withSecondTry } from '../store/checked-store';
+import { Coalescer } from '../store/coalescer';
 import { type Entry, merge, NOTHING } from './entry';
-import { briefly, type Patience, patiently } from './patience';
-import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './store';
+import { briefly, type Patience, patiently } from '../store/deadline';
+import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './shared-cache';
 
 /** Room for 10,000 users with 2 kB of JSON each. */
 const MAX_BYTES = 56_000_000;

@@ -1,6 +1,6 @@
 import { keepAlive } from '../../support/keep-alive';
 import { onlyFirst } from '../../support/report';
-import { type Patience, waitFor } from './patience';
+import { type Patience, waitFor } from './deadline';
 
 interface Queue<T> {
   readonly underWay: Promise<T>;

@@ -1,12 +1,12 @@
 import { keepAlive } from '../../support/keep-alive';
 import { warnOnce } from '../../support/report';
 import { startStopwatch, type Stopwatch, wasPaused } from '../../support/stopwatch';
-import { getUser } from '../api';
+import { getUser } from './api';
 import { type Entry, wasForgotten } from '../cache/entry';
-import type { Keeper } from '../cache/keeper';
+import type { Keeper } from '../cache/user-cache';
 import type { UsersConfig } from '../options';
-import { covers, type Seen, type Token, together } from '../seen';
-import type { Pacer } from './pacer';
+import { covers, type Seen, type Token, together } from '../cache/watermark';
+import type { Pacer } from './pacing/pacer';
 import { type Failure, failure, type Result } from './result';
 
 /** Until it is sent, a lookup can take on any token. */

@@ -2,10 +2,10 @@ import { LRUCache } from 'lru-cache';
 import { MAX_TIMER } from '../../http/deadline';
 import { type Fields, isString } from '../../support/values';
 import type { UsersConfig } from '../options';
-import { CheckedStore, withSecondTry } from './checked-store';
-import { Coalescer } from './coalescer';
-import { type Patience, patiently } from './patience';
-import { takesAnyTtl } from './redis-store';
+import { CheckedStore, withSecondTry } from '../store/checked-store';
+import { Coalescer } from '../store/coalescer';
+import { type Patience, patiently } from '../store/deadline';
+import { takesAnyTtl } from '../store/redis-store';
 
 /** Room for 50,000 names of 36 characters. */
 const MAX_BYTES = 10_000_000;

@@ -11,7 +11,7 @@ import {
   key,
   sleep,
   strategyWith,
-} from '../helpers/strategy';
+} from '../../helpers/strategy';
 import {
   DELETED_KEY,
   down,
@@ -24,7 +24,7 @@ import {
   spoil,
   timesAsked,
   withApi,
-} from '../helpers/users';
+} from '../../helpers/users';
 
 const [REFUSED, UNKNOWN] = ['user_refused', 'user_unavailable'];
 const SIGN_OUT = { eventName: 'admin.user.session.revoked', data: { id: 'session-1' } };

@@ -3,10 +3,10 @@ import { MAX_TIMER } from '../../http/deadline';
 import { startStopwatch } from '../../support/stopwatch';
 import { type Fields, isFields, isTime, text, texts } from '../../support/values';
 import { DEFAULT_AGES, type UsersConfig } from '../options';
-import { parseProfile, toProfile } from '../profile';
-import type { CheckedStore } from './checked-store';
+import { parseProfile, toProfile } from './profile';
+import type { CheckedStore } from '../store/checked-store';
 import { type Entry, merge, NOTHING, stampOf } from './entry';
-import { briefly, DEADLINE, type Patience } from './patience';
+import { briefly, DEADLINE, type Patience } from '../store/deadline';
 
 /** The least time for which a tombstone is kept, whatever the ages of the instance that writes it. */
 export const TOMBSTONE_LIFE = DEFAULT_AGES.cacheMaxAge + DEFAULT_AGES.maxStale;

@@ -3,10 +3,10 @@ import { runInNewContext } from 'node:vm';
 import { DynamicAuthError, verifyWebhook } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { describe, expect, it } from 'vitest';
-import { issuer } from './helpers/issuer';
-import { errorOf } from './helpers/strategy';
-import { ENV } from './helpers/tokens';
-import { event, signature, WEBHOOK_SECRET as secret } from './helpers/webhook';
+import { issuer } from '../helpers/issuer';
+import { errorOf } from '../helpers/strategy';
+import { ENV } from '../helpers/tokens';
+import { event, signature, WEBHOOK_SECRET as secret } from '../helpers/webhook';
 
 const NAME = 'x-dynamic-signature-256';
 const body = event('user.updated', ENV, { id: 'a', alias: 'zoë 🙂' });

@@ -5,10 +5,10 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { DynamicAuthError, verifyWebhookRequest } from 'passport-dynamic';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { serve } from './helpers/http';
-import { errorOf, nextTurn } from './helpers/strategy';
-import { event, signature, WEBHOOK_SECRET as secret } from './helpers/webhook';
-import { postExactly, postOnOneConnection } from './helpers/webhook-route';
+import { serve } from '../helpers/http';
+import { errorOf, nextTurn } from '../helpers/strategy';
+import { event, signature, WEBHOOK_SECRET as secret } from '../helpers/webhook';
+import { postExactly, postOnOneConnection } from '../helpers/webhook-route';
 
 const PING = event('ping', 'environment', { alias: 'zoë 🙂' });
 const MEBIBYTE = 2 ** 20;

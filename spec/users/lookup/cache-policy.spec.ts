@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, it } from 'vitest';
-import { advance, freezeClock, nextTurn } from '../helpers/strategy';
-import { issued, mapStore, withApi } from '../helpers/users';
+import { advance, freezeClock, nextTurn } from '../../helpers/strategy';
+import { issued, mapStore, withApi } from '../../helpers/users';
 
 const MINUTE = 60_000;
 const DOWN = { status: 500 };

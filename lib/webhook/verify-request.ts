@@ -1,9 +1,9 @@
 import { types } from 'node:util';
-import { DynamicAuthError } from './errors';
-import { readBytes } from './http/read-bytes';
-import { badOption, readAll } from './options/read';
-import { header } from './support/headers';
-import { type Fields, isFields, isFunction, isString } from './support/values';
+import { DynamicAuthError } from '../errors';
+import { readBytes } from '../http/read-bytes';
+import { badOption, readAll } from '../options/read';
+import { header } from '../support/headers';
+import { type Fields, isFields, isFunction, isString } from '../support/values';
 import {
   asGiven,
   checkEvent,
@@ -11,7 +11,7 @@ import {
   type DynamicWebhookOptions,
   readSecret,
   SIGNATURE_HEADER,
-} from './webhook';
+} from './verify';
 
 const MAX_MEBIBYTES = 1;
 

@@ -1,14 +1,14 @@
-import { DynamicApiError, verdict } from '../errors';
-import { MAX_TIMER, within } from '../http/deadline';
-import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../support/stopwatch';
-import { type Answer, type Entry, merge } from './cache/entry';
-import type { Keeper } from './cache/keeper';
-import type { Recheck } from './gate';
-import type { UsersConfig } from './options';
-import { Flights } from './pacing/flights';
+import { DynamicApiError, verdict } from '../../errors';
+import { MAX_TIMER, within } from '../../http/deadline';
+import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../../support/stopwatch';
+import { type Answer, type Entry, merge } from '../cache/entry';
+import type { Keeper } from '../cache/user-cache';
+import type { Recheck } from '../revocation/revocation-check';
+import type { UsersConfig } from '../options';
+import { Flights } from './single-flight';
 import type { Pacer } from './pacing/pacer';
-import { failure, PAUSED, type Result } from './pacing/result';
-import { covers, type Token } from './seen';
+import { failure, PAUSED, type Result } from './result';
+import { covers, type Token } from '../cache/watermark';
 
 /** A user who is not found may be new, and about to appear. */
 const NOT_FOUND_MAX_AGE = 10_000;

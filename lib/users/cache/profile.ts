@@ -1,5 +1,5 @@
-import { type Fields, isFields, isList, text, texts } from '../support/values';
-import { heapSize } from '../token/heap-size';
+import { type Fields, isFields, isList, text, texts } from '../../support/values';
+import { heapSize } from '../../token/heap-size';
 
 /** All that is kept of the API's user. */
 export interface Profile {

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { startStopwatch } from '../../support/stopwatch';
 import { type Fields, isFields, isString, parseJson, text } from '../../support/values';
 import type { DynamicStore, UsersConfig } from '../options';
-import { briefly, DEADLINE, failure, isLate, type Patience, waitFor } from './patience';
+import { briefly, DEADLINE, failure, isLate, type Patience, waitFor } from './deadline';
 
 /** Nothing is read from a value of any other format. Fields that were added to it are optional. */
 const FORMAT = 1;
