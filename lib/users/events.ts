@@ -1,7 +1,7 @@
 import { badOption } from '../options/read';
 import { debug, warnOnce } from '../support/report';
 import { type Fields, isFields, isList, isString, text } from '../support/values';
-import { isSessionId, nameOfUser } from './revocation/deny-list';
+import { isSessionId, keyOfUser } from './revocation/deny-list';
 import { isUserId } from './user-id';
 
 /** What an event's `data` gives as the ids of users. One that ends tokens gives their name too. */
@@ -12,7 +12,7 @@ const aboutOwner: Reader = ({ userId }) => ({ users: [userId] });
 const signOut: Reader = ({ id, userId }) => ({ users: [userId], denied: [id].filter(isSessionId) });
 const deletion: Reader = ({ id }) => ({
   users: [id],
-  denied: [id].filter(isUserId).map(nameOfUser),
+  denied: [id].filter(isUserId).map(keyOfUser),
 });
 const merger: Reader = (data) => ({ users: idsIn(data) });
 

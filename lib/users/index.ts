@@ -9,15 +9,15 @@ import { badOption } from '../options/read';
 import { isFields, show } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
 import type { DynamicWebhookEvent } from '../webhook/verify';
-import { DenyList, isSessionId } from './revocation/deny-list';
-import { Keeper } from './cache/user-cache';
-import { Chooser } from './lookup/cache-policy';
-import { createEventReader } from './events';
-import { Gate } from './revocation/revocation-check';
-import { type DynamicUsersOptions, readUsersConfig } from './options';
-import { Pacer } from './lookup/pacing/pacer';
 import { parseProfile, type Profile } from './cache/profile';
-import { type Token, tokenOf } from './cache/watermark';
+import { UserCache } from './cache/user-cache';
+import { createEventReader } from './events';
+import { CachePolicy } from './lookup/cache-policy';
+import { Pacer } from './lookup/pacing/pacer';
+import { type TokenSummary, summarize } from './lookup/token-summary';
+import { type DynamicUsersOptions, readUsersConfig } from './options';
+import { DenyList, isSessionId } from './revocation/deny-list';
+import { RevocationCheck } from './revocation/revocation-check';
 import { checkUserId } from './user-id';
 
 /** A user whose credentials have been looked up. */
@@ -37,10 +37,10 @@ export interface DynamicLoadedUser extends DynamicUser {
 export class DynamicUsers {
   // These are #private so that nothing which prints the instance can reach the API token.
   readonly #environmentId: string;
-  readonly #keeper: Keeper;
+  readonly #cache: UserCache;
   readonly #denyList: DenyList;
-  readonly #gate: Gate;
-  readonly #chooser: Chooser | undefined;
+  readonly #revocationCheck: RevocationCheck;
+  readonly #cachePolicy: CachePolicy | undefined;
   readonly #readEvent: ReturnType<typeof createEventReader>;
 
   /**
@@ -55,10 +55,11 @@ export class DynamicUsers {
   constructor(options: unknown) {
     const config = readUsersConfig(options);
     this.#environmentId = config.environmentId;
-    this.#keeper = new Keeper(config);
+    this.#cache = new UserCache(config);
     this.#denyList = new DenyList(config);
-    this.#gate = new Gate(config, this.#keeper, this.#denyList);
-    if (config.apiToken) this.#chooser = new Chooser(config, this.#keeper, new Pacer(config));
+    this.#revocationCheck = new RevocationCheck(config, this.#cache, this.#denyList);
+    if (config.apiToken)
+      this.#cachePolicy = new CachePolicy(config, this.#cache, new Pacer(config));
     this.#readEvent = createEventReader(config.environmentId);
   }
 
@@ -71,7 +72,7 @@ export class DynamicUsers {
    * passport.use(new DynamicStrategy({ environmentId }, users.check));
    */
   readonly check = async (claims: DynamicClaims): Promise<DynamicUser> => {
-    await this.#gate.check(readClaims('check', claims, this.#environmentId));
+    await this.#revocationCheck.check(readClaims('check', claims, this.#environmentId));
     return userFromClaims(claims);
   };
 
@@ -84,10 +85,12 @@ export class DynamicUsers {
    * const { wallets } = await users.load(req.user.claims);
    */
   readonly load = async (claims: DynamicClaims): Promise<DynamicLoadedUser> => {
-    const chooser = this.#chooser;
-    if (!chooser) throw badOption('load', 'needs an apiToken. Without one, use check');
-    const token = readClaims('load', claims, this.#environmentId);
-    const json = await this.#gate.around(token, (recheck) => chooser.profileFor(token, recheck));
+    const cachePolicy = this.#cachePolicy;
+    if (!cachePolicy) throw badOption('load', 'needs an apiToken. Without one, use check');
+    const summary = readClaims('load', claims, this.#environmentId);
+    const json = await this.#revocationCheck.around(summary, (recheck) =>
+      cachePolicy.profileFor(summary, recheck),
+    );
     const profile = parseProfile(json);
     return withOptionalFields(withProfile(requiredFields(claims), profile), profile.metadata);
   };
@@ -113,7 +116,7 @@ export class DynamicUsers {
    */
   readonly forget = async (userId: string): Promise<void> => {
     checkUserId(userId, "forget's userId");
-    await this.#keeper.forget(userId);
+    await this.#cache.forget(userId);
   };
 
   /**
@@ -127,7 +130,7 @@ export class DynamicUsers {
   readonly handleEvent = async (event: DynamicWebhookEvent): Promise<void> => {
     const { userIds, denied } = this.#readEvent(event);
     await finishAll([
-      ...denied.map((name) => this.#denyList.add(name)),
+      ...denied.map((key) => this.#denyList.add(key)),
       ...userIds.map((id) => this.forget(id)),
     ]);
   };
@@ -139,7 +142,7 @@ async function finishAll(work: Promise<void>[]): Promise<void> {
   await Promise.all(work);
 }
 
-function readClaims(method: string, claims: unknown, environmentId: string): Token {
+function readClaims(method: string, claims: unknown, environmentId: string): TokenSummary {
   // The value is not shown, as it may be a token.
   if (!isFields(claims) || claims.sub === undefined) {
     throw badOption(method, 'takes verified claims, which have a sub. Pass req.user.claims');
@@ -152,8 +155,8 @@ function readClaims(method: string, claims: unknown, environmentId: string): Tok
         `${show(environmentId)}. Make one DynamicUsers for each environment`,
     );
   }
-  // Whatever else tokenOf reads, it checks.
-  return tokenOf(claims as DynamicClaims);
+  // Whatever else summarize reads, it checks.
+  return summarize(claims as DynamicClaims);
 }
 
 function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {

@@ -1,11 +1,11 @@
 import type { Stopwatch } from '../../support/stopwatch';
-import type { Seen } from './watermark';
+import type { Watermark } from './watermark';
 
 /** What Dynamic said of a user. */
 export interface Answer {
   /** A `Profile` as JSON, whose size is known and which nobody can change. `null`: no such user. */
   readonly profile: string | null;
-  readonly seen: Seen;
+  readonly watermark: Watermark;
   /** When Dynamic was asked, by the system clock, and how long ago that is. */
   readonly at: number;
   readonly age: Stopwatch;
@@ -29,7 +29,7 @@ export interface Entry {
 }
 
 /** It has every field, since V8 is slow to add one to a copy, and each request makes several. */
-export const NOTHING: Entry = {
+export const EMPTY_ENTRY: Entry = {
   answer: undefined,
   order: 0,
   marker: undefined,

@@ -3,16 +3,16 @@ import { LRUCache } from 'lru-cache';
 import type { UsersConfig } from '../options';
 import { CheckedStore, withSecondTry } from '../store/checked-store';
 import { Coalescer } from '../store/coalescer';
-import { type Entry, merge, NOTHING } from './entry';
-import { briefly, type Patience, patiently } from '../store/deadline';
-import { MAX_CLOCK_SKEW, Store, TOMBSTONE_LIFE } from './shared-cache';
+import { optionalDeadline, type Deadline, writeDeadline } from '../store/deadline';
+import { type Entry, merge, EMPTY_ENTRY } from './entry';
+import { MAX_CLOCK_SKEW, SharedCache, TOMBSTONE_LIFE } from './shared-cache';
 
 /** Room for 10,000 users with 2 kB of JSON each. */
 const MAX_BYTES = 56_000_000;
 
 /** Errs on the high side: most text takes one byte a character. */
 const bytesOf = ({ answer, revoked }: Entry) =>
-  [answer?.profile ?? '', ...(answer?.seen.hashes ?? []), ...revoked].reduce(
+  [answer?.profile ?? '', ...(answer?.watermark.hashes ?? []), ...revoked].reduce(
     (bytes, text) => bytes + 32 + 2 * text.length,
     1000,
   );
@@ -22,36 +22,37 @@ const bytesOf = ({ answer, revoked }: Entry) =>
  * each lookup, each `forget` and each reading of the store is merged. So a store that works decides,
  * one that fails changes nothing, and neither can bring back an earlier answer.
  */
-export class Keeper {
+export class UserCache {
   private readonly memory = new LRUCache<string, Entry>({
     maxSize: MAX_BYTES,
     sizeCalculation: bytesOf,
   });
-  private readonly store: Store | undefined;
+  private readonly sharedCache: SharedCache | undefined;
   private readonly reads = new Coalescer<Entry>('get');
   private lastOrder = 0;
 
   constructor(private readonly config: UsersConfig) {
-    this.store = config.store && new Store(new CheckedStore(config.store, config), config);
+    this.sharedCache =
+      config.store && new SharedCache(new CheckedStore(config.store, config), config);
   }
 
   recall(userId: string): Entry {
-    return this.memory.get(userId) ?? NOTHING;
+    return this.memory.get(userId) ?? EMPTY_ENTRY;
   }
 
   /** An empty entry for a lookup that begins now, and so comes after all that is known. */
   begin(userId: string): Entry {
     this.lastOrder = Math.max(Date.now(), this.lastOrder + 0.001);
     const { marker, generation } = this.recall(userId);
-    return { ...NOTHING, order: this.lastOrder, marker, generation };
+    return { ...EMPTY_ENTRY, order: this.lastOrder, marker, generation };
   }
 
   /** Brings memory up to date with the store, if there is one. Rejects if it fails. */
-  async sync(userId: string, patience = briefly(this.config)): Promise<Entry | undefined> {
-    const { store } = this;
-    if (!store) return undefined;
-    return this.reads.run(userId, patience, async (given) =>
-      this.takeIn(userId, await store.read(userId, given)),
+  async sync(userId: string, deadline = optionalDeadline(this.config)): Promise<Entry | undefined> {
+    const { sharedCache } = this;
+    if (!sharedCache) return undefined;
+    return this.reads.run(userId, deadline, async (given) =>
+      this.takeIn(userId, await sharedCache.read(userId, given)),
     );
   }
 
@@ -71,34 +72,36 @@ export class Keeper {
   /** Never rejects. What cannot be written is still in memory. */
   async keep(userId: string, found: Entry): Promise<void> {
     this.memory.set(userId, merge({ before: found, now: this.recall(userId) }));
-    if (this.store) await this.share(userId, this.store).catch(() => undefined);
+    if (this.sharedCache) await this.share(userId, this.sharedCache).catch(() => undefined);
   }
 
-  private async share(userId: string, store: Store): Promise<void> {
+  private async share(userId: string, sharedCache: SharedCache): Promise<void> {
     // Unread, the store may hold a later answer, or a tombstone, that a write would replace.
     await this.sync(userId);
     const entry = this.recall(userId);
     if (!entry.answer) return;
-    await store.write(userId, entry, briefly(this.config));
-    if (!(await this.sync(userId))?.generation) store.reportLoss();
+    await sharedCache.write(userId, entry, optionalDeadline(this.config));
+    if (!(await this.sync(userId))?.generation) sharedCache.reportLoss();
   }
 
   /** Rejects if the store fails, and holds in this process even then. */
   async forget(userId: string): Promise<void> {
     try {
-      await withSecondTry(patiently(this.config), (timeLeft) => this.forgetOnce(userId, timeLeft));
+      await withSecondTry(writeDeadline(this.config), (timeLeft) =>
+        this.forgetOnce(userId, timeLeft),
+      );
     } catch (error) {
       // A full store can still delete, and an answer that is gone counts as forgotten.
-      await this.store?.remove(userId);
+      await this.sharedCache?.remove(userId);
       throw error;
     }
   }
 
   /** Each try has a new marker. A failed write may have landed, and twice it could undo another. */
-  private async forgetOnce(userId: string, timeLeft: () => Patience): Promise<void> {
+  private async forgetOnce(userId: string, timeLeft: () => Deadline): Promise<void> {
     const tombstone = { ...this.begin(userId), generation: randomUUID() };
     const entry = merge({ before: this.recall(userId), now: tombstone });
     this.memory.set(userId, entry);
-    await this.store?.forget(userId, { ...entry, marker: tombstone.generation }, timeLeft);
+    await this.sharedCache?.forget(userId, { ...entry, marker: tombstone.generation }, timeLeft);
   }
 }

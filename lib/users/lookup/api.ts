@@ -2,8 +2,8 @@ import { describeFailure, FetchFailure } from '../../http/failure';
 import { getJson } from '../../http/get-json';
 import { debug } from '../../support/report';
 import { isFields, isList, isString, parseJson } from '../../support/values';
-import type { UsersConfig } from '../options';
 import { toProfile } from '../cache/profile';
+import type { UsersConfig } from '../options';
 
 /** Any other 404, such as a page of HTML, comes from something on the way. */
 const isMissing = (body: string) =>

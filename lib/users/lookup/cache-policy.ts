@@ -2,19 +2,24 @@ import { DynamicApiError, verdict } from '../../errors';
 import { MAX_TIMER, within } from '../../http/deadline';
 import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../../support/stopwatch';
 import { type Answer, type Entry, merge } from '../cache/entry';
-import type { Keeper } from '../cache/user-cache';
-import type { Recheck } from '../revocation/revocation-check';
+import type { UserCache } from '../cache/user-cache';
+import { covers } from '../cache/watermark';
 import type { UsersConfig } from '../options';
-import { Flights } from './single-flight';
 import type { Pacer } from './pacing/pacer';
-import { failure, PAUSED, type Result } from './result';
-import { covers, type Token } from '../cache/watermark';
+import { lookupFailure, PAUSED, type Result } from './result';
+import { SingleFlight } from './single-flight';
+import type { TokenSummary } from './token-summary';
+
+/** Asks again once a request has waited for a lookup, during which anything may have changed. */
+export type Recheck = (lookup: Result) => Promise<void>;
 
 /** A user who is not found may be new, and about to appear. */
 const NOT_FOUND_MAX_AGE = 10_000;
 /** Lets a lookup that was sent at once fail first, since it can say why. */
 const GRACE = 100;
-const LATE = failure('Cannot look up the user in time: the lookup had to wait behind others.');
+const LATE = lookupFailure(
+  'Cannot look up the user in time: the lookup had to wait behind others.',
+);
 const ALWAYS_PAUSED = 'Cannot look up the user: this process was paused during each try.';
 
 /**
@@ -22,52 +27,54 @@ const ALWAYS_PAUSED = 'Cannot look up the user: this process was paused during e
  * the token was first seen, and be under `cacheMaxAge` old. Failing that, the request waits for a
  * lookup. If there can be none, or during an outage, an answer may be `maxStale` older.
  */
-export class Chooser {
-  private readonly flights: Flights;
+export class CachePolicy {
+  private readonly singleFlight: SingleFlight;
 
   constructor(
     private readonly config: UsersConfig,
-    private readonly keeper: Keeper,
+    private readonly cache: UserCache,
     private readonly pacer: Pacer,
   ) {
-    this.flights = new Flights(config, keeper, pacer);
+    this.singleFlight = new SingleFlight(config, cache, pacer);
   }
 
-  async profileFor(token: Token, recheck: Recheck): Promise<string> {
-    const [{ keeper, config }, { userId }] = [this, token];
+  async profileFor(summary: TokenSummary, recheck: Recheck): Promise<string> {
+    const [{ cache, config }, { userId }] = [this, summary];
     let result: Result = PAUSED;
     for (let tries = 0; result.kind === 'paused' && tries < TRIES_ACROSS_PAUSES; tries++) {
-      const kept = keeper.recall(userId);
-      const fresh = this.fromKept(token, kept, 0);
+      const kept = cache.recall(userId);
+      const fresh = this.fromKept(summary, kept, 0);
       if (fresh) return fresh;
 
-      const lookup = this.flights.joinOrStart(token, this.isYoung(kept.answer, 0));
+      const lookup = this.singleFlight.joinOrStart(summary, this.isYoung(kept.answer, 0));
       const stale =
-        this.pacer.expectsFailure(userId) && this.fromKept(token, kept, config.maxStale);
+        this.pacer.expectsFailure(userId) && this.fromKept(summary, kept, config.maxStale);
       if (stale) return stale;
 
       result = lookup.kind === 'under way' ? await this.waitFor(lookup.result) : lookup;
       if (lookup.kind === 'under way') await recheck(result);
       if (result.kind === 'found')
-        return this.fromFound(token, result.entry, keeper.recall(userId));
+        return this.fromFound(summary, result.entry, cache.recall(userId));
     }
     if (result.kind === 'paused') config.report(new DynamicApiError(ALWAYS_PAUSED));
-    const stale = this.fromKept(token, keeper.recall(userId), config.maxStale);
+    const stale = this.fromKept(summary, cache.recall(userId), config.maxStale);
     if (stale) return stale;
     throw new DynamicApiError(result.kind === 'failed' ? result.reason : ALWAYS_PAUSED);
   }
 
-  private fromKept(token: Token, { answer }: Entry, maxStale: number): string | undefined {
-    const serves = answer && this.isYoung(answer, maxStale) && covers(answer.seen, token.seen);
+  private fromKept(summary: TokenSummary, { answer }: Entry, maxStale: number): string | undefined {
+    const serves =
+      answer && this.isYoung(answer, maxStale) && covers(answer.watermark, summary.watermark);
     return serves ? profileOrRefusal(answer) : undefined;
   }
 
   /** A request gets the lookup that it waited for, whatever its age, unless a later one has come. */
-  private fromFound(token: Token, found: Entry, kept: Entry): string {
+  private fromFound(summary: TokenSummary, found: Entry, kept: Entry): string {
     const { answer, gone } = merge({ before: found, now: kept });
     // Another machine's answer may only seem later, so it must be young enough by itself.
     const mayServe = answer && (!this.config.store || this.isYoung(answer, 0));
-    const isOvertaken = gone > found.order || (mayServe && covers(answer.seen, token.seen));
+    const isOvertaken =
+      gone > found.order || (mayServe && covers(answer.watermark, summary.watermark));
     return profileOrRefusal(isOvertaken ? answer : found.answer);
   }
 

@@ -2,24 +2,34 @@ import { types } from 'node:util';
 import { startStopwatch } from '../../support/stopwatch';
 import { type Fields, isFields, isString, parseJson, text } from '../../support/values';
 import type { DynamicStore, UsersConfig } from '../options';
-import { briefly, DEADLINE, failure, isLate, type Patience, waitFor } from './deadline';
+import {
+  optionalDeadline,
+  OPTIONAL_CALL_LIMIT,
+  storeError,
+  isTimeout,
+  type Deadline,
+  waitFor,
+} from './deadline';
 
 /** Nothing is read from a value of any other format. Fields that were added to it are optional. */
 const FORMAT = 1;
 
 /**
  * Tries `write` again if it fails, unless it timed out. Both tries share one time limit, and
- * `timeLeft` gives each call to the store the rest of it. That is never under `DEADLINE`, since a
+ * `timeLeft` gives each call to the store the rest of it. That is never under `OPTIONAL_CALL_LIMIT`, since a
  * blocked event loop may have used the time up.
  */
 export function withSecondTry(
-  { limit, report }: Patience,
-  write: (timeLeft: () => Patience) => Promise<void>,
+  { limit, report }: Deadline,
+  write: (timeLeft: () => Deadline) => Promise<void>,
 ): Promise<void> {
   const elapsed = startStopwatch();
-  const timeLeft = () => ({ limit: Math.max(Math.ceil(limit - elapsed()), DEADLINE), report });
+  const timeLeft = () => ({
+    limit: Math.max(Math.ceil(limit - elapsed()), OPTIONAL_CALL_LIMIT),
+    report,
+  });
   return write(timeLeft).catch((error: unknown) => {
-    if (isLate(error)) throw error;
+    if (isTimeout(error)) throw error;
     return write(timeLeft);
   });
 }
@@ -46,7 +56,7 @@ export class CheckedStore {
   async get<T>(
     keys: readonly string[],
     decode: (fields: Fields | undefined, key: string) => T,
-    patience: Patience,
+    deadline: Deadline,
   ): Promise<T[]> {
     const send = () =>
       Promise.allSettled(
@@ -57,32 +67,32 @@ export class CheckedStore {
       const causes = replies.flatMap((reply): unknown[] =>
         'reason' in reply ? [reply.reason] : [],
       );
-      if (isOver || causes.length === 0 || causes.some((cause) => isLate(cause))) {
+      if (isOver || causes.length === 0 || causes.some((cause) => isTimeout(cause))) {
         return valuesOf(replies);
       }
-      patience.report(failure('get', causes[0]));
+      deadline.report(storeError('get', causes[0]));
       return send().then(valuesOf);
     });
     try {
-      return await waitFor('get', values, patience);
+      return await waitFor('get', values, deadline);
     } finally {
       isOver = true;
     }
   }
 
-  set(key: string, fields: Fields, ttl: number, patience: Patience): Promise<void> {
+  set(key: string, fields: Fields, ttl: number, deadline: Deadline): Promise<void> {
     const send = async () => {
       const value = JSON.stringify({ format: FORMAT, passportDynamicKey: key, ...fields });
       if ((await this.store.set(key, value, ttl)) === false) throw new Error('it gave false');
     };
-    return waitFor('set', send(), patience);
+    return waitFor('set', send(), deadline);
   }
 
   delete(key: string): Promise<void> {
     const send = async () => {
       await this.store.delete(key);
     };
-    return waitFor('delete', send(), briefly(this.config));
+    return waitFor('delete', send(), optionalDeadline(this.config));
   }
 }
 

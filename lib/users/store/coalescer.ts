@@ -1,11 +1,11 @@
 import { keepAlive } from '../../support/keep-alive';
 import { onlyFirst } from '../../support/report';
-import { type Patience, waitFor } from './deadline';
+import { type Deadline, waitFor } from './deadline';
 
 interface Queue<T> {
   readonly underWay: Promise<T>;
   /** The call that follows it. Its time limit is the longest of any caller who shares it. */
-  next?: { readonly result: Promise<T>; limit: number; readonly report: Patience['report'] };
+  next?: { readonly result: Promise<T>; limit: number; readonly report: Deadline['report'] };
 }
 
 /**
@@ -20,17 +20,17 @@ export class Coalescer<T> {
   constructor(private readonly method: 'get' | 'set') {}
 
   /** Every `send` that is given for one key must do the same. No caller waits past its own limit. */
-  run(key: string, patience: Patience, send: (patience: Patience) => Promise<T>): Promise<T> {
+  run(key: string, deadline: Deadline, send: (deadline: Deadline) => Promise<T>): Promise<T> {
     const queue = this.queues.get(key);
-    if (!queue) return this.start(key, send(patience));
+    if (!queue) return this.start(key, send(deadline));
     const sendNext = (): Promise<T> => this.start(key, send({ ...next }));
     const next = (queue.next ??= {
       limit: 0,
-      report: onlyFirst(patience.report),
+      report: onlyFirst(deadline.report),
       result: keepAlive(queue.underWay.then(sendNext, sendNext)),
     });
-    next.limit = Math.max(next.limit, patience.limit);
-    return waitFor(this.method, next.result, { limit: patience.limit, report: next.report });
+    next.limit = Math.max(next.limit, deadline.limit);
+    return waitFor(this.method, next.result, { limit: deadline.limit, report: next.report });
   }
 
   private start(key: string, call: Promise<T>): Promise<T> {

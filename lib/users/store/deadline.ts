@@ -6,23 +6,23 @@ import { isFields, isString } from '../../support/values';
 import type { Report, UsersConfig } from '../options';
 
 /** For a call that nobody requires, since memory can serve in its place. */
-export const DEADLINE = 500;
+export const OPTIONAL_CALL_LIMIT = 500;
 
 /** How many milliseconds a caller waits for the store, and whom it tells of trouble. */
-export interface Patience {
+export interface Deadline {
   readonly limit: number;
   readonly report: Report;
 }
 
 /** For one call that nobody requires. It is reported once, however many tries it takes. */
-export const briefly = ({ report }: UsersConfig): Patience => ({
-  limit: DEADLINE,
+export const optionalDeadline = ({ report }: UsersConfig): Deadline => ({
+  limit: OPTIONAL_CALL_LIMIT,
   report: onlyFirst(report),
 });
 
 /** For a write that the caller depends on. A short `timeout` leaves it what any other call has. */
-export const patiently = ({ timeout, report }: UsersConfig): Patience => ({
-  limit: Math.max(timeout, DEADLINE),
+export const writeDeadline = ({ timeout, report }: UsersConfig): Deadline => ({
+  limit: Math.max(timeout, OPTIONAL_CALL_LIMIT),
   report,
 });
 
@@ -35,15 +35,15 @@ function stepsOf(limit: number): number[] {
   return [step, step, step, step, limit - 4 * step - 1, 1];
 }
 
-export const failure = (method: string, cause: unknown) =>
+export const storeError = (method: string, cause: unknown) =>
   new DynamicApiError(`store.${method} failed with ${rootCause(cause)}.`, { cause });
 
 /** Waits for a call to the store. One that fails or is late is reported, and rejects. */
-export function waitFor<T>(method: string, call: Promise<T>, patience: Patience): Promise<T> {
-  const late = () => new Timeout(`no answer in ${patience.limit} ms`);
-  return within(stepsOf(patience.limit), call, late).catch((cause: unknown) => {
-    const error = failure(method, cause);
-    patience.report(error);
+export function waitFor<T>(method: string, call: Promise<T>, deadline: Deadline): Promise<T> {
+  const late = () => new Timeout(`no answer in ${deadline.limit} ms`);
+  return within(stepsOf(deadline.limit), call, late).catch((cause: unknown) => {
+    const error = storeError(method, cause);
+    deadline.report(error);
     throw error;
   });
 }
@@ -52,7 +52,7 @@ export function waitFor<T>(method: string, call: Promise<T>, patience: Patience)
  * By our deadline or by the client's own. What is late is never sent again, which would keep an
  * overloaded store overloaded.
  */
-export function isLate(error: unknown, depth = 0): boolean {
+export function isTimeout(error: unknown, depth = 0): boolean {
   if (error instanceof Timeout) return true;
   // Only its class tells what node-redis's TimeoutError is.
   const words = isFields(error)
@@ -60,5 +60,5 @@ export function isLate(error: unknown, depth = 0): boolean {
     : [error];
   if (words.some((word) => isString(word) && /timed? ?out/i.test(word))) return true;
   // Bounded, because causes can form a loop.
-  return depth < 8 && isFields(error) && isLate(error.cause, depth + 1);
+  return depth < 8 && isFields(error) && isTimeout(error.cause, depth + 1);
 }

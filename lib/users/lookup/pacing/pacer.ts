@@ -2,12 +2,12 @@ import { LRUCache } from 'lru-cache';
 import { DynamicApiError } from '../../../errors';
 import { delayAfter, FetchFailure } from '../../../http/failure';
 import { startStopwatch, wasPaused } from '../../../support/stopwatch';
-import { explain } from '../api';
 import type { Entry } from '../../cache/entry';
 import type { UsersConfig } from '../../options';
-import { Breaker } from './breaker';
+import { explain } from '../api';
+import { lookupFailure, PAUSED, type Result } from '../result';
 import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_STRETCH, prolong } from './back-off';
-import { failure, PAUSED, type Result } from '../result';
+import { Breaker } from './breaker';
 import { createSlots } from './slots';
 
 const MAX_CONNECTIONS = 100;
@@ -72,8 +72,8 @@ export class Pacer {
     const queued = startStopwatch();
     return this.inSlot<Result>(async () => {
       const reason = this.whyHeldBack(userId);
-      if (reason) return failure(reason);
-      if (queued() >= timeout) return failure(this.report(new FetchFailure(QUEUED)));
+      if (reason) return lookupFailure(reason);
+      if (queued() >= timeout) return lookupFailure(this.report(new FetchFailure(QUEUED)));
       const elapsed = startStopwatch();
       this.breaker.sent(userId, elapsed);
       if (this.backOffs.has(userId)) this.sinceRetry = elapsed;
@@ -82,7 +82,7 @@ export class Pacer {
         this.succeeded(userId);
         return { kind: 'found', entry };
       } catch (cause) {
-        return wasPaused(elapsed, timeout) ? PAUSED : failure(this.failed(userId, cause));
+        return wasPaused(elapsed, timeout) ? PAUSED : lookupFailure(this.failed(userId, cause));
       } finally {
         this.breaker.ended(elapsed);
       }
