@@ -3,6 +3,9 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
+/** The folders of lib/users. Each may import only from those after it. */
+const LAYERS = ['revocation', 'lookup', 'cache', 'store'];
+
 export default defineConfig(
   { ignores: ['dist', 'coverage', 'reports', '.stryker-tmp'] },
   js.configs.recommended,
@@ -19,6 +22,15 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
     },
   },
+  LAYERS.slice(1).map((layer, i) => ({
+    files: [`lib/users/${layer}/**`],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: LAYERS.slice(0, i + 1).map((above) => `**/${above}/*`) },
+      ],
+    },
+  })),
   {
     // The idioms of Express and NestJS.
     files: ['docs/**/*.ts'],
