@@ -27,7 +27,7 @@ export class Attempt {
     readonly givenToken?: unknown,
   ) {}
 
-  /** The first call decides. */
+  /** Records the outcome. Any later call is ignored. */
   end(outcome: Outcome): void {
     if (this.outcome) return;
     this.outcome = outcome;
@@ -41,8 +41,8 @@ export class Attempt {
   }
 
   /**
-   * The outcome if there is one yet; otherwise `later` will get it. The caller acts on a prompt
-   * outcome itself, so the app's handlers run outside every try block that guards a check.
+   * Returns the outcome if it is already known. Otherwise `later` is called with it. The caller
+   * acts on a synchronous outcome itself, so that the app's handlers run outside our try blocks.
    */
   outcomeNowOr(later: (outcome: Outcome) => void): Outcome | undefined {
     this.deliver = later;

@@ -23,7 +23,8 @@ const CODES = {
 export type DynamicAuthErrorCode = keyof typeof CODES;
 
 /**
- * A refused request (401, 403), or keys that cannot be had (503). It never holds a token.
+ * A refused request (401 or 403), or signing keys that cannot be fetched (503). It never holds a
+ * token.
  *
  * @example
  * if (error instanceof DynamicAuthError) res.status(error.status).json({ code: error.code });
@@ -56,8 +57,8 @@ export class DynamicAuthError extends Error {
 }
 
 /**
- * A user who cannot be looked up, or checked for a sign-out (503).
- * The token may be good, so do not sign the user out.
+ * An outage (503): the user could not be looked up, or the store could not be read or written. The
+ * token may be good, so do not sign the user out.
  *
  * @example
  * if (error instanceof DynamicApiError) res.status(error.status).json({ code: error.code });
@@ -68,7 +69,7 @@ export class DynamicApiError extends Error {
   readonly status = 503;
   /** The same as `status`, for frameworks that read this name. */
   readonly statusCode = 503;
-  /** The message is for the server's log. */
+  /** Always `false`: the message is for the server's log, and not for the client. */
   readonly expose = false;
 }
 
@@ -77,7 +78,10 @@ shareAcrossCopies(DynamicApiError, 'DynamicApiError');
 
 const VERDICT = Symbol.for('passport-dynamic.verdict');
 
-/** A refusal that stays one when `verify` throws it. Anything else that it throws is an error. */
+/**
+ * Makes a refusal of `DynamicUsers`, marked so that it stays a 401 when the app's `verify` throws
+ * it. Anything else that `verify` throws goes to the app's error handler.
+ */
 export const verdict = (message: string): DynamicAuthError =>
   Object.defineProperty(new DynamicAuthError('user_refused', message), VERDICT, {});
 

@@ -50,7 +50,7 @@ export class DynamicStrategy<User = DynamicUser, Req = DynamicRequest> extends J
       {
         // 1. The extractors find a bearer token or the cookie.
         jwtFromRequest: (attempt) => findTokenOrAdmitGuest(attempt, config),
-        // 2. The secret provider finds its key. A token whose signature has held before skips to 4.
+        // 2. The secret provider finds the token's key. A token in the token cache skips to 4.
         secretOrKeyProvider(attempt, token, done) {
           const claims = provider.recallClaims(attempt, token);
           if (claims) verifyCallback(attempt, claims);

@@ -3,7 +3,7 @@ import { DynamicApiError, DynamicAuthError } from 'passport-dynamic';
 /** Logs a refusal or an outage, and gives the reply. Any other error gives `undefined`. */
 export function replyTo(error: unknown) {
   if (!(error instanceof DynamicAuthError || error instanceof DynamicApiError)) return undefined;
-  // The message names the cure, and never holds a token. A visitor with no token is no news.
+  // The message says how to mend the cause, and never holds a token. Guests are not worth logging.
   if (error.code !== 'missing_token') console.error(`${error.code}: ${error.message}`);
   return {
     status: error.status,

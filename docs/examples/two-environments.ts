@@ -11,7 +11,7 @@ import { jsonErrors } from './json-errors.js';
 const isForeign = (error: unknown): error is DynamicAuthError =>
   error instanceof DynamicAuthError && error.code === 'invalid_issuer';
 
-/** Only one of the two messages has the right cure, and the reader can tell which. */
+/** Joins both strategies' messages, since only the developer knows which environment was meant. */
 const ofNeither = (live: Error, sandbox: Error) =>
   new DynamicAuthError('invalid_issuer', `Live: ${live.message} Sandbox: ${sandbox.message}`);
 
@@ -36,8 +36,9 @@ export function createApp(
 ) {
   for (const [name, options] of Object.entries(environments)) {
     const strategy = new DynamicStrategy({ ...options, refuseWithError: true }, (claims) =>
-      // To refuse sign-outs, first await users.check(claims), with one DynamicUsers for each.
-      // By environment and id together. No account means a 401 with the code user_refused.
+      // To refuse sign-outs, first await users.check(claims), with a DynamicUsers for each
+      // environment. Find the account by environment and id together. No account is a 401,
+      // user_refused.
       findAccount(claims.environment_id, claims.sub),
     );
     passport.use(name, strategy);

@@ -4,7 +4,10 @@ import { type Fields, isTime, isUnset } from '../support/values';
 import { type ClaimRules, hasExpired, isOurs } from '../token/claims';
 import { peekPayload } from '../token/decode';
 
-/** In characters. Nothing shorter is parsed, so that hundreds of tiny junk cookies cost little. */
+/**
+ * The length of a 2048-bit signature in base64url. No shorter cookie can be a token, so none is
+ * parsed, and hundreds of tiny junk cookies cost little.
+ */
 const SHORTEST_SIGNATURE = 342;
 
 export function cookieToken(request: Fields, name: string, rules: ClaimRules): string | undefined {

@@ -43,11 +43,13 @@ function extract(attempt: Attempt, request: Fields, config: Config): unknown {
   return cookie;
 }
 
-/** A client can send any JSON in place of a token, but never a promise or a function. */
+/**
+ * Throws a TypeError for a promise or a function. No client can send one, so it is the app's bug.
+ */
 function checkForAppsMistake(token: unknown, source: string): void {
   if (isFunction(token)) throw badOption(source, 'a function, not a token. Call that function');
   if (!isThenable(token)) return;
-  // Nobody else holds it, and an unhandled rejection would end the process.
+  // Nobody else awaits this promise, and an unhandled rejection would end the process.
   Promise.resolve(token).catch(() => undefined);
   throw badOption(source, 'a promise, not a token. Await it first, and pass it to verifyToken');
 }

@@ -1,4 +1,4 @@
-/** Node fires a longer timer at once. */
+/** The longest delay that a timer can have, in milliseconds. Node fires a longer one at once. */
 export const MAX_TIMER = 2 ** 31 - 1;
 
 /**

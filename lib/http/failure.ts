@@ -6,7 +6,7 @@ export class FetchFailure extends Error {
     reason: string,
     /** The HTTP status, if that is what was wrong. */
     readonly status?: number,
-    /** Milliseconds that the endpoint asked to be left alone. */
+    /** The wait that the endpoint asked for with `Retry-After`, in milliseconds. */
     readonly retryAfter = 0,
   ) {
     super(reason);

@@ -6,16 +6,18 @@ import { readBytes } from './read-bytes';
 export interface HttpSettings {
   readonly timeout: number;
   readonly fetch: ((url: string, init: RequestInit) => Promise<unknown>) | undefined;
-  /** What the app calls `fetch`, for messages. */
+  /** The name of the option that gave `fetch`, for error messages. */
   readonly fetchOption: string;
 }
 
 export interface Get extends HttpSettings {
   readonly uri: string;
   readonly headers?: Record<string, string>;
-  /** Default: 1. */
+  /** The largest reply to accept. Default: 1. */
   readonly maxMebibytes?: number;
-  /** Says by its body whether a 404 is an answer. If so, the result is `undefined`. */
+  /**
+   * Tells from a 404's body whether the resource is missing. If so, `getJson` gives `undefined`.
+   */
   readonly isMissing?: (body: string) => boolean;
 }
 
@@ -26,7 +28,7 @@ type Reply = Pick<Response, 'ok'> & Partial<Response>;
 export async function getJson(get: Get): Promise<unknown> {
   const connection = new AbortController();
   try {
-    // The signal alone would not do, because an app's own fetch may ignore it.
+    // The abort signal alone is no deadline, because an app's own fetch may ignore it.
     const late = () => new Timeout(`it timed out after ${get.timeout} ms`);
     return await within(get.timeout, send(get, connection.signal), late);
   } finally {
@@ -64,7 +66,7 @@ async function readText(reply: Reply, mebibytes: number, signal: AbortSignal): P
   return new TextDecoder().decode(bytes);
 }
 
-/** A stream can be dropped as soon as it is too long. Mocks and polyfills have none. */
+/** Prefers the body's stream, which can be dropped once it is too long. Mocks may have none. */
 async function bodyOf(reply: Reply): Promise<AsyncIterable<Uint8Array> | string[]> {
   if (reply.body?.[Symbol.asyncIterator]) return reply.body;
   if (reply.text) return [await reply.text()];

@@ -14,7 +14,10 @@ export interface DynamicUser {
   roles: string[] | undefined;
   /** A profile field, which may be unverified. Trust `verifiedEmail` instead. */
   email: string | undefined;
-  /** The address of an email credential: the one that is `email` in any case, or else the first. */
+  /**
+   * An email address that Dynamic has verified. If the user has several, it is the one that matches
+   * `email`, ignoring case, or else the first.
+   */
   verifiedEmail?: string | undefined;
   /** The user can write it, so never authorize by it. A lookup drops it if over 33 levels deep. */
   metadata?: Record<string, unknown> | undefined;
@@ -42,7 +45,10 @@ export function userFromClaims(claims: DynamicClaims): DynamicUser {
   return withOptionalFields(requiredFields(claims), claims.metadata);
 }
 
-/** Sets those that have a value. The user must be new, and have its final email and credentials. */
+/**
+ * Sets `verifiedEmail` and `metadata`, where they have a value. It changes `user`, which must be a
+ * new object that has its final email and credentials.
+ */
 export function withOptionalFields<User extends DynamicUser>(user: User, metadata: unknown): User {
   const email = user.verifiedCredentials && verifiedEmailOf(user.verifiedCredentials, user.email);
   if (email) user.verifiedEmail = email;

@@ -44,10 +44,10 @@ export function walletsOf(credentials: Fields[]): DynamicWallet[] {
 }
 
 const HEX = /^0x[\da-f]+$/i;
-/** Their addresses are numbers, which libraries write with or without leading zeros. */
+/** The chains whose addresses are numbers, which libraries write with or without leading zeros. */
 const NUMERIC_CHAINS: readonly unknown[] = ['aptos', 'starknet', 'sui'];
 
-/** Only in hex is case a mere checksum. In base58 it makes another address. */
+/** In a hex address, letter case is only a checksum. In base58 it makes another address. */
 const canonical = (address: string) => (HEX.test(address) ? address.toLowerCase() : address);
 const unpadded = (address: string) =>
   HEX.test(address) ? address.toLowerCase().replace(/^0x0+(?=.)/, '0x') : address;

@@ -35,7 +35,7 @@ function toOrigin(given: string): string | undefined {
 
 const AN_ORIGIN = 'an origin such as "https://app.example.io" (no path or *), or a list of them';
 
-/** What does not look like an address is matched as it is. */
+/** An origin is normalized. Any other text is kept, and must match the token's `aud` exactly. */
 export const audience = text(AN_ORIGIN, (given) => {
   if (given.includes('://')) return toOrigin(given);
   return /[\s,*"']/.test(given) ? undefined : given;

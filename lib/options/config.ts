@@ -19,7 +19,7 @@ export interface JwksConfig extends HttpSettings {
 /** The options, checked and complete. */
 export interface Config extends ClaimRules, Pick<ScopeRules, 'scope'> {
   readonly cookieName: string | false;
-  /** Besides each token's own `aud`. */
+  /** The origins that may use the cookie, besides each token's own `aud`. */
   readonly trustedOrigins: readonly string[] | '*';
   readonly jwtFromRequest: ((req: unknown) => unknown) | undefined;
   readonly publicKey: KeyObject | undefined;

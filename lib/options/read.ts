@@ -13,7 +13,10 @@ export const mustBe = (name: string, wanted: string, value: unknown): TypeError 
 
 const isBlank = (value: unknown) => isString(value) && isUnset(unwrap(value));
 
-/** The user can still see the variable in their file, so the message says what hides it. */
+/**
+ * Throws for an unset value. The developer may see it in a .env file, so the message says why such
+ * a file can fail to load.
+ */
 export function requireSet(value: unknown, name: string, wanted: string): void {
   if (value !== undefined && !isBlank(value)) return;
   throw badOption(
@@ -30,7 +33,7 @@ export function unwrap(pasted: string): string {
   return /^(["'`]).*\1$|^[“‘].*[”’]$/s.test(text) ? text.slice(1, -1).trim() : text;
 }
 
-/** Splitting a quoted list leaves one on its first item, and one on its last. */
+/** Splitting a quoted list at its commas leaves a quote on its first item, and on its last. */
 const STRAY_QUOTE = /^["'`“‘]|["'`”’]$/;
 
 /** Reads pasted text. `accept` gives its clean form, or `undefined` to refuse it. */
@@ -93,7 +96,7 @@ export function callback<F>(value: unknown, name: string): F {
   return value as F;
 }
 
-/** A function of the app's that is only told of things. Its failure changes no outcome. */
+/** Reads a logging hook, such as `onError`. If the hook throws or rejects, no outcome changes. */
 export const hook: Reader<(...args: unknown[]) => void> = (value, name) =>
   guardHook(name, callback(value, name));
 

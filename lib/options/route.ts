@@ -45,7 +45,7 @@ export function readRouteOptions(options: unknown = {}): Route {
   };
 }
 
-/** The second argument of `verifyToken` and `verifyRequest`, which nothing else reads. */
+/** Reads the options of `verifyToken` and `verifyRequest`. Any unknown name is an error here. */
 export function readCallOptions(options: unknown = {}): Route {
   const { scope, anyScope } = readAll({ scope: scopes, anyScope: scopes }, options, 'the options');
   return { scope, anyScope, optional: false };

@@ -30,11 +30,11 @@ export type DynamicFetch = (
 }>;
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
-/** How keys are fetched and how long they are kept. Times are in milliseconds. */
+/** How the signing keys (the JWKS) are fetched and cached. Times are in milliseconds. */
 export interface DynamicJwksOptions {
-  /** How long a fetched set is trusted. Default: 10 minutes. */
+  /** How long fetched keys are trusted. Default: 10 minutes. */
   cacheMaxAge?: number | undefined;
-  /** How much longer it serves while fetches fail. Default: 24 hours. */
+  /** How much longer the keys are used while fetches fail. Default: 24 hours. */
   maxStale?: number | undefined;
   /** The least time between fetches for unknown keys, and the longest back-off. Default: 10 s. */
   cooldown?: number | undefined;
@@ -42,15 +42,18 @@ export interface DynamicJwksOptions {
   timeout?: number | undefined;
   /** Used in place of the global `fetch`, for proxies and tests. */
   fetch?: DynamicFetch | undefined;
-  /** Told of each failed fetch. */
+  /** Called for each failed fetch, so that you can log it. */
   onError?: ((error: DynamicAuthError) => unknown) | undefined;
 }
 
-/** `Req` is the request type of your framework. */
+/** The options of `DynamicStrategy`. `Req` is the request type of your framework. */
 export interface DynamicStrategyOptions<Req = DynamicRequest> {
-  /** From Dynamic's dashboard. Sandbox and live each have their own. */
+  /** The id of your environment, from Dynamic's dashboard. Sandbox and live each have their own. */
   environmentId: string;
-  /** Your custom hostname at Dynamic, or the client's whole `apiBaseUrl`. Adds an issuer. */
+  /**
+   * Your custom hostname at Dynamic, such as `auth.example.io`, or the SDK's whole `apiBaseUrl`.
+   * Tokens that were issued through it are accepted too.
+   */
   customHostname?: string | readonly string[] | undefined;
   /** The exact `iss` values to accept, in place of Dynamic's two. Rarely needed. */
   issuer?: string | readonly string[] | undefined;
@@ -58,18 +61,25 @@ export interface DynamicStrategyOptions<Req = DynamicRequest> {
   audience?: string | readonly string[] | undefined;
   /** Scopes needed on every route, besides `user:basic`. */
   scope?: string | readonly string[] | undefined;
-  /** Refuse ID tokens. Default: `false`. */
+  /** Accept only access tokens, and refuse the larger ID tokens. Default: `false`. */
   accessTokensOnly?: boolean | undefined;
   /** Seconds that this server's clock may be off, at most 300. Default: 0. */
   clockTolerance?: number | undefined;
   /** Seconds after `iat` at which a token counts as expired. */
   maxTokenAge?: number | undefined;
-  /** `false` ignores cookies. Default: `DYNAMIC_JWT_TOKEN`. */
+  /** The cookie that holds the token. `false` ignores cookies. Default: `DYNAMIC_JWT_TOKEN`. */
   cookieName?: string | false | undefined;
-  /** More origins that may use the cookie. `'*'` turns the origin check off. */
+  /**
+   * Origins, besides `audience`, whose pages may send the cookie with a request that changes state.
+   * `'*'` turns this CSRF check off.
+   */
   trustedOrigins?: string | readonly string[] | undefined;
-  // The hooks are typed as methods, so that each may name its own request where NestJS erases Req.
-  /** Replaces the bearer and cookie extractors, and with them the origin check. */
+  // The hooks are typed as methods, whose parameters TypeScript checks loosely. An app can then
+  // annotate `req` with its own type, even under NestJS, whose mixin loses `Req`.
+  /**
+   * Finds the token in a request, in place of the bearer header and the cookie. It also turns off
+   * the origin check, so a function that reads a cookie needs CSRF protection of your own.
+   */
   jwtFromRequest?: { call(req: Req): string | null | undefined }['call'] | undefined;
   // A JWK is spelled out, because JsonWebKey has moved between releases of Node's types.
   /** The dashboard's key, in place of the JWKS: PEM, base64 of a PEM, JWK, Buffer or KeyObject. */
@@ -80,7 +90,7 @@ export interface DynamicStrategyOptions<Req = DynamicRequest> {
     | Record<string, unknown>
     | KeyObject
     | undefined;
-  /** HTTPS, or HTTP on loopback. Default: Dynamic's endpoint for the environment. */
+  /** The keys' URL: HTTPS, or HTTP on loopback. Default: Dynamic's endpoint for the environment. */
   jwksUri?: string | URL | undefined;
   jwks?: DynamicJwksOptions | undefined;
   /** How many verified tokens to remember. `0` turns the cache off. Default: 10,000. */
@@ -89,7 +99,7 @@ export interface DynamicStrategyOptions<Req = DynamicRequest> {
   passReqToCallback?: false | undefined;
   /** Pass a 401 or 403 to the framework's error handler, not to Passport. Default: `false`. */
   refuseWithError?: boolean | undefined;
-  /** Told of each 401, 403 and 503, for logs and metrics. `req` is absent under `verifyToken`. */
+  /** Called for each refusal, for logs and metrics. Under `verifyToken`, `req` is `undefined`. */
   onRefusal?: { call(error: DynamicAuthError, req: Req | undefined): unknown }['call'] | undefined;
 }
 
@@ -101,7 +111,7 @@ export interface DynamicStrategyOptionsWithRequest<Req = DynamicRequest> extends
   passReqToCallback: true;
 }
 
-/** Each takes a list, or a string of names separated by spaces. */
+/** The scopes that a token needs. Each takes a list, or a string of names separated by spaces. */
 export interface DynamicScopeOptions {
   /** The token needs all of these. */
   scope?: string | readonly string[] | undefined;
@@ -124,7 +134,10 @@ export type DynamicVerifyDone = (error: unknown, user?: unknown, info?: unknown)
 /** The user, or a falsy value for nobody. */
 export type DynamicVerifyResult<User> = User | false | null | undefined | 0 | '' | void;
 
-/** Declare `claims` alone and return the user, or declare `done` too and call it. */
+/**
+ * Turns verified claims into your user. Declare `claims` alone and return the user, or declare
+ * `done` too and call it. A falsy user refuses the request.
+ */
 export type DynamicVerify<User> = (
   claims: DynamicClaims,
   done: DynamicVerifyDone,
@@ -136,7 +149,9 @@ export type DynamicVerifyWithRequest<User, Req = DynamicRequest> = (
   done: DynamicVerifyDone,
 ) => DynamicVerifyResult<User> | PromiseLike<DynamicVerifyResult<User>>;
 
-/** The user that `verify` produces. What it hands to `done` cannot be inferred, so is `unknown`. */
+/**
+ * The type of the user that `verify` returns. If `verify` calls `done` instead, it is `unknown`.
+ */
 export type DynamicUserOf<User> = [Awaited<User>] extends [void]
   ? unknown
   : Exclude<Awaited<User>, false | null | undefined | 0 | ''>;

@@ -1,3 +1,5 @@
+// Tells which style the app's `verify` has: it returns the user, or it calls `done`. Its `length`
+// does not count default and rest parameters, so its source text is read too.
 import { warn } from '../support/report';
 import { badOption, callback } from './read';
 
@@ -5,13 +7,16 @@ import { badOption, callback } from './read';
 export interface Verify {
   readonly call: (...args: unknown[]) => unknown;
   readonly takesRequest: boolean;
-  /** If not, it is given `done`, and what it returns decides nothing. */
+  /** If `false`, `verify` is given `done`, and what it returns decides nothing. */
   readonly returnsUser: boolean;
 }
 
 const DONE = /^\s*(_?(?:done|cb|callback|next))\s*(?:=(.*))?$/s;
 const BRACKETS = /\{[^{}[\]]*(\}|$)|\[[^{}[\]]*(\]|$)/g;
-/** Text, a number, `true`, or an object or list, of which `BRACKETS` leaves nothing. */
+/**
+ * A default value that is plain data: text, a number, `true`, or nothing, where `BRACKETS` has
+ * removed an object or a list.
+ */
 const DATA = /^\s*(['"`\d-]|true\b|$)/;
 
 /** A parameter with a default is no callback if the default is data, or if nothing uses it. */
@@ -48,9 +53,10 @@ export function readVerify(value: unknown, takesRequest: boolean): Verify {
   const before = takesRequest ? ['req', 'claims'] : ['claims'];
   const source = Function.prototype.toString.call(call);
   const place = placeOfDone(source);
-  // Exactly: the callback that NestJS passes declares no parameter, and calls done.
+  // The length must match exactly, because NestJS's callback declares no parameter and calls done.
   const returnsUser = call.length === before.length && (place < 0 || place > before.length);
-  // Otherwise `(claims, done) => db.query(...)` could have the query's handle taken for its user.
+  // With done in the wrong place, `(claims, done) => db.query(...)` could have the query's handle
+  // taken for its user.
   if (!returnsUser && place >= 0 && place !== before.length) {
     throw badOption(
       'verify',
@@ -58,7 +64,8 @@ export function readVerify(value: unknown, takesRequest: boolean): Verify {
         `it is called as (${before.join(', ')}, done). Change the parameters or the option`,
     );
   }
-  // Whatever its name here, since a minifier renames it, and the outcome would change in silence.
+  // This warning ignores the parameter's name. A minifier renames it, which would silently change
+  // the style that is detected.
   if (call.length === before.length && hasParameter(source, before.length)) {
     warn(
       "verify has a default or a rest parameter in done's place, so it is unclear whether it " +

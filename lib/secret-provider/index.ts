@@ -42,7 +42,8 @@ export class SecretProvider {
       use(signer);
       return;
     }
-    // A token from elsewhere is not worth a fetch, and deserves a better message.
+    // A token of another environment is not worth a fetch, and gets a clearer error than
+    // unknown_key.
     checkIssuer(checkForm(token), this.config);
     this.keys
       .waitFor(kid)

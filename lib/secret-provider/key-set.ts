@@ -32,14 +32,14 @@ async function readSigners(jwks: unknown): Promise<Signer[]> {
   // One null entry would make jwks-rsa reject the whole set.
   const keys = entries.filter(isFields).filter((jwk) => !flawOf(jwk));
   const found = await readWithJwksRsa(keys);
-  // It finds none where its jose does not load, as in the Vitest pool of Cloudflare Workers.
+  // jwks-rsa finds no key where jose does not load, as in the Vitest pool of Cloudflare Workers.
   const signers = found.length > 0 ? found : keys.flatMap(readWithNode);
   return signers.filter(({ key }) => isStrongRsa(key));
 }
 
 /**
- * jwks-rsa does no more than this. Its HTTP client hangs on a cut reply, its cache lets a withdrawn
- * key outlive its set, made-up kids exhaust its rate limiter, and one token can crash
+ * jwks-rsa is used only to parse keys. Its HTTP client hangs on a cut reply, its cache lets a
+ * withdrawn key outlive its set, made-up kids exhaust its rate limiter, and one token can crash
  * `passportJwtSecret`. It stays at 3.x, because 4.x does not load under default Jest.
  */
 async function readWithJwksRsa(keys: Fields[]): Promise<Signer[]> {

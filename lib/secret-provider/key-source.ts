@@ -4,7 +4,10 @@ import type { Signer } from '../support/rsa';
 export interface KeySource {
   /** The key for `kid`, if one is trusted now. Never waits, but starts a refresh if one is due. */
   getAndKeepFresh(kid: string | undefined): Signer | undefined;
-  /** For when that gave none: fetches if it may. Rejects with `unknown_key` or `keys_unavailable`. */
+  /**
+   * Call it when `getAndKeepFresh` gave no key. It fetches the keys, unless a back-off forbids
+   * that, and rejects with `unknown_key` or `keys_unavailable`.
+   */
   waitFor(kid: string | undefined): Promise<Signer>;
   refresh(): Promise<void>;
 }

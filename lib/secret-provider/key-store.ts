@@ -23,7 +23,7 @@ interface Outage {
 }
 
 interface Fetching {
-  /** The reply shows the set as it was at some time after this started. */
+  /** The time since the fetch began. It becomes the keys' age, as the reply can be no older. */
   readonly elapsed: Stopwatch;
   /** Never rejects. `undefined` if the process was paused, and so nothing was learned. */
   readonly result: Promise<KeySet | Outage | undefined>;
@@ -92,8 +92,8 @@ export class KeyStore implements KeySource {
     const { failures, sinceFailure, retryDelay } = this.outage;
     // One early refresh that failed may be a lost connection, and does not make the set last longer.
     const isOutage = failures > 1 || age - sinceFailure() >= cacheMaxAge;
-    // A failure goes out of date as a success does. After a long quiet spell the endpoint may be
-    // back, and the key withdrawn, so a request must wait to find out.
+    // Stale keys serve only while the last failure is recent. After a long quiet spell the endpoint
+    // may be back, and the key withdrawn, so a request must wait for a fetch.
     return sinceFailure() < retryDelay + (isOutage ? timeout + cacheMaxAge : 0);
   }
 
@@ -108,7 +108,10 @@ export class KeyStore implements KeySource {
     return outage.sinceFailure() < delay ? outage : undefined;
   }
 
-  /** With a trusted set in hand, a miss is an unknown `kid`, which anyone can make up. */
+  /**
+   * Fetches for a `kid` that has no trusted key. While the set is trusted, that is an unknown
+   * `kid`, which anyone can make up, so such fetches are `cooldown` apart.
+   */
   private fetchForMiss(): Promise<KeySet | Outage> | undefined {
     if (this.trusts(this.age())) {
       const isCooling = this.sinceUnknownKid && this.sinceUnknownKid() < this.settings.cooldown;
@@ -119,7 +122,7 @@ export class KeyStore implements KeySource {
     return this.fetch();
   }
 
-  /** Waits for a fetch that no pause has spoiled. */
+  /** Waits for a fetch, and starts another if the process was frozen during it. */
   private async fetch(): Promise<KeySet | Outage> {
     for (let tries = 0; tries < TRIES_ACROSS_PAUSES; tries++) {
       const result = await this.joinOrStartFetch().result;

@@ -2,19 +2,19 @@ interface Host {
   getBuiltinModule?(id: string): { waitUntil?(work: Promise<unknown>): void } | undefined;
 }
 
-// Not an import, which bundlers for other hosts could not resolve. Not on first use either: loading
-// it runs pending microtasks, so work could end before its caller has recorded that it began.
+// This is not an import, which bundlers for other hosts could not resolve. Nor is it lazy: loading
+// the module runs pending microtasks, so work could end before its caller has recorded its start.
 const workers = (process as Host).getBuiltinModule?.('cloudflare:workers');
 
 /**
- * For work that other requests share, or that outlives its own. A Cloudflare Worker would drop its
- * fetches and timers when the request that began it ends. Anywhere else this does nothing.
+ * Keeps work running after the request that began it has ended. A Cloudflare Worker would otherwise
+ * drop its fetches and timers, though other requests wait for them. Elsewhere this does nothing.
  */
 export function keepAlive<T>(work: Promise<T>): Promise<T> {
   try {
     workers?.waitUntil?.(work);
   } catch {
-    // It throws outside a request, where there is no end to put off.
+    // waitUntil throws outside a request, where it is not needed.
   }
   return work;
 }

@@ -20,7 +20,7 @@ export function onlyFirst<Args extends unknown[]>(tell: (...args: Args) => void)
   };
 }
 
-/** For a mistake of the app's that no caller can be told of, and that each request would repeat. */
+/** Makes a warning that prints once, for a mistake in the app that every request would repeat. */
 export const warnOnce = (message: string): (() => void) => onlyFirst(() => warn(message));
 
 /** Wraps one of the app's logging hooks, so that neither a throw nor a rejection goes further. */

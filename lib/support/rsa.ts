@@ -16,8 +16,9 @@ export function isStrongRsa(key: KeyObject): boolean {
 const PRIVATE_FIELDS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth'];
 
 /**
- * Why a JWK may not check RS256 signatures, if so. Its labels are all optional. A reader would take
- * the public half of a key that shows a private field, with which whoever has seen it can sign.
+ * Why a JWK is unfit to check RS256 signatures, or `undefined` if it is fit. `alg`, `use` and
+ * `key_ops` are optional. A key with a private field is refused, and not reduced to its public
+ * half, because anyone who has seen it can sign.
  */
 export function flawOf(jwk: Fields): 'private' | 'mislabelled' | undefined {
   if (PRIVATE_FIELDS.some((field) => jwk[field])) return 'private';

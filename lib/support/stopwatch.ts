@@ -3,7 +3,7 @@ export type Stopwatch = () => number;
 
 /**
  * The system clock can be set back, and the monotonic one stands still while a machine is
- * suspended. Either would keep a key young, so the one that has gone further counts.
+ * suspended. Either would make cached data seem fresh, so the clock that has advanced more counts.
  */
 export function startStopwatch(): Stopwatch {
   const system = Date.now();
@@ -18,9 +18,9 @@ const LATENESS = 250;
 export const TRIES_ACROSS_PAUSES = 3;
 
 /**
- * Work can be far past its deadline only if the process stood still, as a serverless one does
- * between requests. Its failure then says nothing about the other side, and its result is old.
- * A shorter pause cannot be told from a slow endpoint.
+ * Whether the process was frozen during some work, as a serverless one is between requests. Only
+ * then can work be far past its deadline. Its failure says nothing about the server that it called,
+ * and its result is old. A shorter pause cannot be told from a slow server.
  */
 export const wasPaused = (elapsed: Stopwatch, deadline: number): boolean =>
   elapsed() > deadline + LATENESS;

@@ -22,7 +22,7 @@ export const text = (value: unknown) => (isString(value) ? value : undefined);
 
 export const texts = (value: unknown) => (isList(value) ? value.filter(isString) : undefined);
 
-/** What an unset variable turns into inside a template string. */
+/** Whether text is empty, or is what an unset variable turns into inside a template string. */
 export const isUnset = (text: string): boolean =>
   text === '' || text === 'null' || text === 'undefined';
 

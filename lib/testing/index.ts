@@ -22,7 +22,9 @@ export interface DynamicTestIssuer {
   readonly environmentId: string;
   /** Spread these into the strategy's options. The keys then come without any network. */
   readonly options: { environmentId: string; jwks: { fetch: () => Promise<Response> } };
-  /** `claims` replace the defaults, and an `undefined` one is dropped. */
+  /**
+   * Makes a signed access token. `claims` replace the defaults, and an `undefined` one is dropped.
+   */
   readonly accessToken: (claims?: Record<string, unknown>) => string;
   /** As `accessToken`, with a wallet and an email among its credentials. */
   readonly idToken: (claims?: Record<string, unknown>) => string;
@@ -38,9 +40,9 @@ export interface DynamicTestIssuer {
   readonly setUser: (id: string, fields: Record<string, unknown> | null) => void;
   /** Has the API show this session as revoked. */
   readonly revokeSession: (sid: string) => void;
-  /** For `verifyWebhook`. */
+  /** The secret that signs this issuer's webhooks. Give it to `verifyWebhookRequest`. */
   readonly webhookSecret: string;
-  /** A signed request, as Dynamic would send it. It changes nothing that the API shows. */
+  /** Makes a signed webhook's body and headers, as Dynamic sends them. It changes no user. */
   readonly webhook: (
     eventName: string,
     data?: object,

@@ -9,7 +9,7 @@ import { heapSize } from './heap-size';
 /** Room for the claims of 10,000 access tokens, whatever `cacheSize` is. */
 const MAX_CLAIM_BYTES = 18_000_000;
 
-/** One character a byte, the smallest form that can key a map. */
+/** A token's SHA-256, with one character for each byte: the shortest string that can key a map. */
 export const digestOf = (token: string): string => hash('sha256', token, 'binary');
 
 /** An LRU cache from a token's SHA-256 to its signer and claims. It holds no token or signature. */
@@ -34,7 +34,7 @@ export class TokenCache {
     return this.signers.get(digest);
   }
 
-  /** Claims are kept from a token's second sight, so one that comes only once costs no copy. */
+  /** Claims are cached from a token's second use, so a token that comes only once costs no copy. */
   copyOfClaims(digest: string, token: string): Fields {
     let claims = this.claims.get(digest);
     if (!claims) {

@@ -10,7 +10,7 @@ export const malformed = (problem: string): DynamicAuthError =>
     `The token ${problem}. Send the JWT from Dynamic's SDK whole, without quotes or a prefix.`,
   );
 
-/** Bounds the work that everything after it does on a token. */
+/** Refuses an oversized token, which bounds the work of every later step. */
 export function checkSize(token: unknown): asserts token is string {
   if (!isString(token)) throw malformed(`is ${show(token)}, not a string`);
   if (token.length > MAX_LENGTH) throw malformed('is over 64 KiB');
@@ -53,7 +53,7 @@ export function readKeyId(token: string): string | undefined {
   try {
     return checkHeader(decodePart(token.slice(0, dot)));
   } catch (refusal) {
-    // A wrong form is the plainer thing to be told.
+    // If the whole token is malformed, that is the more useful error.
     checkForm(token);
     throw refusal;
   }
@@ -74,7 +74,10 @@ function checkHeader(header: Fields | undefined): string | undefined {
   return kid;
 }
 
-/** Base64 leaves spare bits in its last character. If they could vary, a token would have twins. */
+/**
+ * Whether the signature's base64url is canonical. Its last character has spare bits, and if those
+ * could vary, one token would have several spellings that all verify.
+ */
 export function hasOneSpelling(token: string): boolean {
   const signatureStart = token.indexOf('.', token.indexOf('.') + 1) + 1;
   const rest = (token.length - signatureStart) % 4;

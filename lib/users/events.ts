@@ -1,10 +1,15 @@
+// Maps Dynamic's webhook events to their effects: which users to drop from the cache, and which
+// sessions or users to put on the deny list.
 import { badOption } from '../options/read';
 import { debug, warnOnce } from '../support/report';
 import { type Fields, isFields, isList, isString, text } from '../support/values';
 import { isSessionId, keyOfUser } from './revocation/deny-list';
 import { isUserId } from './user-id';
 
-/** What an event's `data` gives as the ids of users. One that ends tokens gives their name too. */
+/**
+ * Reads one kind of event's `data`. `users` holds the ids of the users whom the event may have
+ * changed, and `denied` the deny-list keys that it adds.
+ */
 type Reader = (data: Fields) => { users: unknown[]; denied?: string[] };
 
 const aboutUser: Reader = ({ id }) => ({ users: [id] });
@@ -16,12 +21,16 @@ const deletion: Reader = ({ id }) => ({
 });
 const merger: Reader = (data) => ({ users: idsIn(data) });
 
-/** Far below any id of Dynamic's, and far above what would overflow the stack. */
+/**
+ * How deep `idsIn` searches: deeper than Dynamic nests any id, and too shallow to overflow the
+ * stack.
+ */
 const MAX_DEPTH = 16;
 
 /**
- * Dynamic does not document a merger's fields, and a needless `forget` is the safe mistake. So this
- * takes each that is named like an id or a user. None that a user writes is, such as `metadata`.
+ * Finds the user ids in a `user.merged` event, whose fields Dynamic does not document. It takes
+ * every field whose name ends in "id" or "user", since a needless `forget` is harmless. That leaves
+ * out the fields that a user can write, such as `metadata`.
  */
 function idsIn(value: unknown, depth = 0): unknown[] {
   if (depth > MAX_DEPTH) return [];
@@ -33,8 +42,8 @@ function idsIn(value: unknown, depth = 0): unknown[] {
 }
 
 /**
- * The events that change a lookup or end a session. Others must cost no lookup: anyone can cause
- * `wallet.activity`, by sending a transaction.
+ * The events that change a user's profile or end a session. No other event may cost a lookup,
+ * because anyone can cause one such as `wallet.activity`, by sending a transaction.
  */
 export const CHANGES: ReadonlyMap<string, Reader> = new Map([
   ['user.updated', aboutUser],
@@ -52,7 +61,7 @@ export const CHANGES: ReadonlyMap<string, Reader> = new Map([
   ['wallet.transferred', aboutOwner],
 ]);
 
-/** Gives the users whom a webhook's event may have changed, and its names for the deny list. */
+/** Makes a function that gives an event's users to forget, and its keys for the deny list. */
 export function createEventReader(environmentId: string) {
   const warnOfNoId = warnOnce(
     "a sign-out's or a deletion's event had no usable data.id, so its tokens may still work.",
@@ -73,8 +82,9 @@ export function createEventReader(environmentId: string) {
     const sentBy = text(event.environmentId)?.toLowerCase() ?? environmentId;
     if (denied && sentBy !== environmentId) warnOfOtherEnvironment();
     if (denied?.length === 0) warnOfNoId();
-    // `userId` is who acted, who may be an admin. But an event may name nobody else, and releases
-    // before 0.3 hear of a sign-out only as a forget. No retry would mend an id that none can have.
+    // `event.userId` is who acted, who may be an admin. That user is forgotten too, because an
+    // event may name nobody else, and releases before 0.3 learn of a sign-out only from a `forget`.
+    // An invalid id is dropped without an error, since a redelivery could not mend it.
     const userIds = [...new Set([...users, event.userId])].filter(isUserId);
     if (userIds.length === 0 && !denied?.length) {
       debug('the event %s names nobody, so it changes nothing', event.eventName);

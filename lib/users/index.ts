@@ -1,3 +1,5 @@
+// `DynamicUsers`, the public class for sign-outs and for looking users up in Dynamic's admin API.
+// It checks its arguments, and hands the work to revocation/, lookup/ and cache/.
 import {
   type DynamicUser,
   requiredFields,
@@ -20,15 +22,15 @@ import { DenyList, isSessionId } from './revocation/deny-list';
 import { RevocationCheck } from './revocation/revocation-check';
 import { checkUserId } from './user-id';
 
-/** A user whose credentials have been looked up. */
+/** A user from `users.load`, whose wallets and other credentials are always known. */
 export interface DynamicLoadedUser extends DynamicUser {
   verifiedCredentials: Record<string, unknown>[];
   wallets: DynamicWallet[];
 }
 
 /**
- * Knows what a token cannot say: whether its user has signed out since, and, from Dynamic's admin
- * API, which wallets they have. An app has one, so that it has one list of sign-outs.
+ * Refuses users who have signed out, and looks up their wallets in Dynamic's admin API. A token can
+ * tell you neither. Make one instance for your app, so that it has one list of sign-outs.
  *
  * @example
  * const users = new DynamicUsers({ environmentId, apiToken });
@@ -44,7 +46,7 @@ export class DynamicUsers {
   readonly #readEvent: ReturnType<typeof createEventReader>;
 
   /**
-   * With `apiToken: false` it looks nobody up, and all but `load` works.
+   * With `apiToken: false`, it never calls Dynamic's API. Every method but `load` still works.
    *
    * @throws TypeError for a bad or unknown option.
    */
@@ -64,9 +66,11 @@ export class DynamicUsers {
   }
 
   /**
-   * Takes claims that a strategy has verified, and looks nobody up. Rejects with a
-   * `DynamicAuthError` if the user has signed out or is deleted, and with a `DynamicApiError` if the
-   * store cannot be read.
+   * Checks that a token's user is still signed in, and resolves to that user, with no call to
+   * Dynamic. Give it only claims that a strategy has verified.
+   *
+   * Rejects with a `DynamicAuthError` (401) if `revoke` or `handleEvent` has ended the session or
+   * reported the user deleted. Rejects with a `DynamicApiError` (503) if the store cannot be read.
    *
    * @example
    * passport.use(new DynamicStrategy({ environmentId }, users.check));
@@ -77,9 +81,12 @@ export class DynamicUsers {
   };
 
   /**
-   * Takes claims that a strategy has verified. Rejects with a `DynamicAuthError` if the session is
-   * revoked or the user is gone, and with a `DynamicApiError` if the user cannot be looked up, or a
-   * store that is required cannot be read.
+   * Checks for a sign-out as `check` does, and resolves to the user with their wallets, from the
+   * cache or from Dynamic's API. Give it only claims that a strategy has verified.
+   *
+   * Rejects with a `DynamicAuthError` (401) if the session is revoked or the user is deleted.
+   * Rejects with a `DynamicApiError` (503) if the user cannot be looked up, or if `requireStore` is
+   * set and the store cannot be read.
    *
    * @example
    * const { wallets } = await users.load(req.user.claims);
@@ -96,8 +103,9 @@ export class DynamicUsers {
   };
 
   /**
-   * Has `check` and `load` refuse the token's session. It tells Dynamic nothing. Rejects if the
-   * store fails.
+   * Signs the token's session out on your servers: `check` and `load` refuse it from now on. It
+   * does not tell Dynamic. If the store fails, it rejects, and only this process knows of the
+   * sign-out.
    *
    * @example
    * await users.revoke(req.user.claims); // in the app's sign-out route
@@ -109,7 +117,8 @@ export class DynamicUsers {
   };
 
   /**
-   * Drops a user's lookup, so that the next `load` asks Dynamic. Rejects if the store fails.
+   * Drops a user from the cache, so that their next `load` asks Dynamic. Rejects if the store
+   * fails.
    *
    * @example
    * await users.forget(req.user.id); // after changing the user through Dynamic's API
@@ -120,9 +129,10 @@ export class DynamicUsers {
   };
 
   /**
-   * Has `check` and `load` refuse the session or the user that a webhook's event ends, and forgets
-   * the users whom it changes. Rejects if the store fails: let the route fail too, so that Dynamic
-   * sends it again.
+   * Acts on a verified webhook event. After a sign-out or a deletion, `check` and `load` refuse
+   * that session or user. Any user whom the event may have changed is dropped from the cache.
+   *
+   * Rejects if the store fails. Let your route fail too, so that Dynamic sends the event again.
    *
    * @example
    * await users.handleEvent(await verifyWebhookRequest(request, { secret }));
@@ -136,7 +146,10 @@ export class DynamicUsers {
   };
 }
 
-/** Each ends first, since a serverless host may freeze the process once the route has failed. */
+/**
+ * Like `Promise.all`, but rejects only once every write has settled. A serverless host may freeze
+ * the process as soon as the route has failed, which would lose a write that is still pending.
+ */
 async function finishAll(work: Promise<void>[]): Promise<void> {
   await Promise.allSettled(work);
   await Promise.all(work);
@@ -155,7 +168,7 @@ function readClaims(method: string, claims: unknown, environmentId: string): Tok
         `${show(environmentId)}. Make one DynamicUsers for each environment`,
     );
   }
-  // Whatever else summarize reads, it checks.
+  // The cast is safe, because `summarize` checks the type of every other claim that it reads.
   return summarize(claims as DynamicClaims);
 }
 
@@ -168,7 +181,7 @@ function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {
     alias: profile.alias,
     givenName: profile.firstName,
     familyName: profile.lastName,
-    // Dynamic may not send them here at all.
+    // The admin API may leave out `lists`, so the token's own are the fallback.
     lists: profile.lists ?? user.lists,
     verifiedCredentials,
     wallets: walletsOf(verifiedCredentials),

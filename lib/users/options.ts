@@ -1,3 +1,4 @@
+// The options of `DynamicUsers`: their public types, and their parsing into a complete config.
 import type { DynamicApiError } from '../errors';
 import type { HttpSettings } from '../http/get-json';
 import * as address from '../options/addresses';
@@ -6,24 +7,29 @@ import type { DynamicFetch } from '../options/types';
 import { debug } from '../support/report';
 import { isFields, isFunction, isString } from '../support/values';
 
-/** Each may give a promise, and must throw or reject when it fails. */
+/**
+ * A key-value store that your processes share, such as the one that `redisStore` makes. Each method
+ * may return a promise, and must throw or reject when it fails.
+ */
 export interface DynamicStore {
   get(key: string): unknown;
   set(key: string, value: string, ttlMs: number): unknown;
   delete(key: string): unknown;
 }
 
-/** Times are in milliseconds. */
+/** The options of `DynamicUsers`. Times are in milliseconds. */
 export interface DynamicUsersOptions {
-  /** From Dynamic's dashboard, as for the strategy. */
+  /** The id of your environment, from Dynamic's dashboard. Give the strategy the same one. */
   environmentId: string;
   /** An API token from Dynamic's dashboard, which may read users. Keep it on the server. */
   apiToken: string;
-  /** HTTPS, or HTTP on loopback. Default: `https://app.dynamicauth.com/api/v0`. */
+  /**
+   * The admin API's URL: HTTPS, or HTTP on loopback. Default: `https://app.dynamicauth.com/api/v0`.
+   */
   apiBaseUrl?: string | URL | undefined;
-  /** How long a lookup serves. `0` asks every time. Default: 5 minutes. */
+  /** How long a looked-up user is cached. `0` asks Dynamic every time. Default: 5 minutes. */
   cacheMaxAge?: number | undefined;
-  /** How much longer it serves while lookups fail. Default: 1 hour. */
+  /** How much longer a cached user is served while lookups fail. Default: 1 hour. */
   maxStale?: number | undefined;
   /**
    * The deadline of one lookup, of a required read of the store, and of the writes of `revoke`,
@@ -32,9 +38,11 @@ export interface DynamicUsersOptions {
   timeout?: number | undefined;
   /** Used in place of the global `fetch`, for proxies and tests. */
   fetch?: DynamicFetch | undefined;
-  /** Told of each failed lookup, and each failure of the store. */
+  /** Called for each failed lookup, and each failure of the store, so that you can log it. */
   onError?: ((error: DynamicApiError) => unknown) | undefined;
-  /** Shares lookups and sign-outs between processes. Each also remembers what it has seen. */
+  /**
+   * Shares cached users and sign-outs between processes. Without it, each has only its own memory.
+   */
   store?: DynamicStore | undefined;
   /** Has `load` reject when it cannot read the store, as `check` always does. Default: `false`. */
   requireStore?: boolean | undefined;
@@ -44,12 +52,12 @@ export type Report = (error: DynamicApiError) => void;
 
 export interface UsersConfig extends HttpSettings {
   readonly environmentId: string;
-  /** Empty if the app looks nobody up. */
+  /** Empty if the app gave `apiToken: false`. */
   readonly apiToken: string;
   readonly apiBaseUrl: string;
   readonly cacheMaxAge: number;
   readonly maxStale: number;
-  /** Tells the debug log and `onError`. */
+  /** Passes an error to the debug log and to the app's `onError`. */
   readonly report: Report;
   readonly store?: DynamicStore;
   readonly requireStore?: boolean;
@@ -99,7 +107,7 @@ const OPTIONS = {
 export function readUsersConfig(options: unknown): UsersConfig {
   const given = read.readAll(OPTIONS, options, 'the options, with an environmentId and apiToken,');
   const environmentId = address.environmentId(given.environmentId, 'environmentId');
-  // It would go into URLs, keys and messages.
+  // An API token in this option would leak into URLs, store keys and error messages.
   if (environmentId.startsWith('dyn_')) {
     throw read.badOption('environmentId', 'is an API token. Give that as apiToken');
   }

@@ -2,12 +2,12 @@ import { DynamicAuthError } from '../errors';
 import { header } from '../support/headers';
 import { type Fields, isFields, isString, show } from '../support/values';
 
-/** In any case, since Hapi gives them in lower case. */
+/** Ignores letter case, since Hapi gives methods in lower case. */
 const SAFE_METHOD = /^(GET|HEAD|OPTIONS)$/i;
 
 /**
- * A browser attaches the cookie to requests that other sites make, so a request that can change
- * state must show that it comes from a page the app trusts.
+ * The CSRF check. A browser attaches the cookie to requests that other sites make, so a request
+ * that can change state must show that it comes from a page the app trusts.
  */
 export function checkOrigin(request: Fields, trusted: readonly string[]): void {
   const isWebSocket = /websocket/i.test(header(request, 'upgrade') ?? '');

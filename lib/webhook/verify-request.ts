@@ -1,3 +1,4 @@
+// Gets a webhook's raw body from a request, within a size limit, and has its signature checked.
 import { types } from 'node:util';
 import { DynamicAuthError } from '../errors';
 import { readBytes } from '../http/read-bytes';
@@ -18,9 +19,11 @@ const MAX_MEBIBYTES = 1;
 type Chunks = AsyncIterable<Uint8Array | string>;
 
 /**
- * Reads the body of a Fetch `Request` or of Node's request, up to 1 MiB, and gives its event.
- * Rejects with a `DynamicAuthError` if Dynamic did not sign it, and with a `TypeError` if it cannot
- * be checked.
+ * Checks a webhook's signature, and resolves to its event. It takes a Fetch `Request` or Node's
+ * request, and reads up to 1 MiB of its body.
+ *
+ * Rejects with a `DynamicAuthError` (401) if Dynamic did not sign the body. Rejects with a
+ * `TypeError` if the secret is unset, or a body parser has used up the body.
  *
  * @example
  * await users.handleEvent(await verifyWebhookRequest(request, { secret }));
@@ -66,7 +69,7 @@ async function bodyOf(request: Fields): Promise<unknown> {
  */
 function readerOf(request: Fields): (() => Chunks) | undefined {
   const { body } = request;
-  // Nothing more can be known of a stream before it is read, hence the casts.
+  // The casts are needed because a stream's chunks cannot be checked before they are read.
   if (isFields(body) && isFunction(body.values)) {
     if (request.bodyUsed || body.locked) return undefined;
     return body.values.bind(body, { preventCancel: true }) as () => Chunks;

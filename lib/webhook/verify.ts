@@ -1,3 +1,4 @@
+// Checks a webhook's HMAC signature, and parses its event.
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { isDeepStrictEqual, types } from 'node:util';
 import { DynamicAuthError } from '../errors';
@@ -8,9 +9,9 @@ import { type Fields, isFields, isString, parseJson } from '../support/values';
 export interface DynamicWebhookOptions {
   /** The request's body as it was sent, before any parser. */
   body: string | Uint8Array | ArrayBuffer;
-  /** Node's, or a Fetch `Headers`. */
+  /** The request's headers, as Node gives them or as a Fetch `Headers`. */
   headers: Record<string, string | string[] | undefined> | { get(name: string): string | null };
-  /** The webhook's secret, from Dynamic's dashboard. An unset one throws. */
+  /** The webhook's secret, from Dynamic's dashboard. If it is unset or empty, the call throws. */
   secret: string | undefined;
 }
 
@@ -63,9 +64,11 @@ export function readSecret(secret: unknown): string {
 export function checkEvent(body: unknown, headers: unknown, secret: string): DynamicWebhookEvent {
   if (!isFields(headers)) throw badOption('headers', "must be the request's headers");
   const given = Buffer.from(header({ headers }, SIGNATURE_HEADER) ?? '');
-  // What Dynamic cannot have sent says nothing of how the app reads bodies.
+  // A request with no signature or no body is not Dynamic's. It gets a 401, and never the TypeError
+  // that tells the app to keep the raw body.
   const bytes = given.length > 0 && hasBody(body, headers) ? bytesOf(body) : Buffer.alloc(0);
-  // A secret is opaque, so quotes and spaces may be part of it, or left by a .env file.
+  // Quotes and spaces may be part of the secret, or be left by a .env file, so both forms are
+  // tried.
   const isSigned = [...new Set([secret, unwrap(secret)])]
     .map((key) => Buffer.from(signatureOf(bytes, key)))
     .some((right) => right.length === given.length && timingSafeEqual(right, given));
@@ -82,7 +85,7 @@ export function checkEvent(body: unknown, headers: unknown, secret: string): Dyn
   return { ...event, data: event.data ?? {} } as DynamicWebhookEvent;
 }
 
-/** For a request with none, body parsers leave `undefined`, `null` or `{}`, even raw ones. */
+/** For a request with no body, parsers leave `undefined`, `null` or `{}`, even the raw ones. */
 const hasBody = (body: unknown, headers: Fields): boolean =>
   !isDeepStrictEqual(body ?? {}, {}) ||
   Number(header({ headers }, 'content-length')) > 0 ||

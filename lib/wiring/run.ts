@@ -18,7 +18,7 @@ export function run(parts: Parts, attempt: Attempt, later: (outcome: Outcome) =>
   const own = Object.create(root) as JwtInstance;
   const error = (thrown: unknown) => attempt.endWithThrown(thrown);
   const fail = () => {
-    // With nothing pending it is failing a guest, whose attempt has already ended.
+    // With no signature pending, passport-jwt is failing a guest, whose attempt has already ended.
     if (attempt.pending) throw provider.badSignature(attempt.pending.token);
   };
   // Not written inline: V8 takes `a.b = () => {}` for a long-lived method, and would then keep

@@ -29,7 +29,7 @@ export function refuse(error: unknown, context: ExecutionContext): never {
   throw new HttpException(body, status, { cause: error });
 }
 
-/** Does the same for what a handler throws, as when it calls `users.load`. */
+/** Applies `refuse` to what a handler throws, as when it calls `users.load`. */
 export class RefusalInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler) {
     return next.handle().pipe(catchError((error: unknown) => refuse(error, context)));

@@ -36,7 +36,10 @@ export const Public =
 /** Gives a parameter the user, which is `undefined` for a guest. */
 export const CurrentUser = createParamDecorator((_, context) => partsOf(context).req.user);
 
-/** The request, and an object that lasts for one operation. A socket's request outlasts many. */
+/**
+ * Gives the request, and an object that lasts for one operation, by which checks are cached. The
+ * request itself would not do, as one WebSocket's request can carry many GraphQL operations.
+ */
 function partsOf(context: ExecutionContext) {
   const type = context.getType<string>();
   if (type === 'http') {
@@ -56,7 +59,10 @@ class Check extends AuthGuard('dynamic') {
   }
 }
 
-/** The guard runs for the app, the class, the method and each GraphQL field, which share these. */
+/**
+ * Each operation's checks, by their options. The guard runs globally, for the class, for the method
+ * and for each GraphQL field, and this keeps it from repeating a check.
+ */
 const checksOf = new WeakMap<object, Map<string, unknown>>();
 
 @Injectable()
@@ -74,7 +80,7 @@ export class SignedInGuard implements CanActivate {
     const checks = checksOf.get(operation) ?? new Map<string, unknown>();
     checksOf.set(operation, checks);
 
-    // Options that only ask for a user need no check of their own.
+    // Every check asks for a user, so options that ask for nothing more need no check of their own.
     const optional = routes.every((route) => route.optional === true);
     const demanding = routes.filter((route) =>
       Object.keys(route).some((name) => name !== 'optional'),

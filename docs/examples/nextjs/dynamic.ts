@@ -34,18 +34,22 @@ function create() {
 const shared = globalThis as { passportDynamic?: ReturnType<typeof create> };
 export const { redis, users, strategy } = (shared.passportDynamic ??= create());
 
-/** The messages name options. These are the variables that set them. */
+/**
+ * The package's messages name its options. These hints add the variables that set those options.
+ */
 const HINTS: Record<string, string> = {
   invalid_issuer: ' See DYNAMIC_ENVIRONMENT_ID and DYNAMIC_CUSTOM_HOSTNAME.',
   invalid_audience: ' See DYNAMIC_AUDIENCE.',
 };
 
-/** The message names the cure, and never holds a token. A visitor with no token is no news. */
+/** Logs why a request failed, unless it only had no token. The message never holds a token. */
 function log({ code, message }: DynamicAuthError | DynamicApiError) {
   if (code !== 'missing_token') console.error(`${code}: ${message}${HINTS[code] ?? ''}`);
 }
 
-/** For a `.catch()`: a refusal means nobody. An outage stays an error, and signs no one out. */
+/**
+ * For a `.catch()`: turns a refusal into `null`. An outage is thrown again, and signs nobody out.
+ */
 export function nobodyIfRefused(error: unknown): null {
   if (!(error instanceof DynamicAuthError) || error.status === 503) throw error;
   log(error);
@@ -53,11 +57,13 @@ export function nobodyIfRefused(error: unknown): null {
 }
 
 /**
- * For pages and actions. It sends anyone who is refused to /sign-in, by throwing, so do not catch
- * it. Next.js does not tell the method: say POST wherever state changes, for the origin check.
+ * Gives the user in a page or an action. It sends anyone who is refused to /sign-in, by throwing,
+ * so do not catch it. Next.js does not expose the request's method, so pass POST wherever state
+ * changes, which turns on the origin (CSRF) check.
  */
 export async function requireUser(method: 'GET' | 'POST') {
-  // A prefetch ends here. Further on, Next.js would cancel a fetch that other users wait for.
+  // This stops a prefetch. Otherwise Next.js would later cancel its fetch, which other users may
+  // share.
   await connection();
   const request = { method, headers: await headers() };
   return (await strategy.verifyRequest(request).catch(nobodyIfRefused)) ?? redirect('/sign-in');

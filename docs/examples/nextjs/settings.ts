@@ -12,11 +12,11 @@ export function readSettings(get = (name: string) => process.env[name]) {
   const customHostname = optional('DYNAMIC_CUSTOM_HOSTNAME');
   // A value of only commas gives an empty list, which the strategy refuses.
   const audience = optional('DYNAMIC_AUDIENCE')?.split(',').map(unquoted).filter(Boolean);
-  // Any other missing variable shows at once. This one would only let more tokens in.
+  // Any other missing variable causes a visible error. This one would silently let more tokens in.
   if (customHostname && !audience) {
     console.warn("DYNAMIC_AUDIENCE is unset, so other sites' tokens are accepted too.");
   }
-  // CORS would block such a page before the strategy could say why.
+  // A browser's CORS check would block a bare host's page before the strategy could log the cause.
   if (audience?.some((origin) => !origin.includes('://'))) {
     console.warn(
       'DYNAMIC_AUDIENCE has a bare host, which no page matches: add https:// before it.',
@@ -24,8 +24,8 @@ export function readSettings(get = (name: string) => process.env[name]) {
   }
 
   const redisUrl = unquoted(get('DYNAMIC_REDIS_URL') ?? '') || undefined;
-  // The client's own error would print the address, password and all. And it may take a password
-  // that has a /, ? or # for the host.
+  // Check the URL here, because the Redis client's own error would print it, password and all. The
+  // client may also take part of a password that has a /, ? or # for the host.
   if (redisUrl && (!URL.canParse(redisUrl) || /\/\/.*[/?#].*@/.test(redisUrl))) {
     throw new TypeError(
       'DYNAMIC_REDIS_URL must be a URL, such as redis://10.0.0.5:6379. Percent-encode any password.',

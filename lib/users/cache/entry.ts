@@ -1,34 +1,48 @@
+// A user's cache entry, and the rules for merging two views of it, such as memory's and the
+// store's.
 import type { Stopwatch } from '../../support/stopwatch';
 import type { Watermark } from './watermark';
 
-/** What Dynamic said of a user. */
+/** The result of one successful lookup in Dynamic's API. */
 export interface Answer {
-  /** A `Profile` as JSON, whose size is known and which nobody can change. `null`: no such user. */
+  /** A `Profile` as JSON, which is immutable and has a known size. `null` means no such user. */
   readonly profile: string | null;
+  /** The tokens that this answer may serve. */
   readonly watermark: Watermark;
-  /** When Dynamic was asked, by the system clock, and how long ago that is. */
+  /** When the lookup was sent, by the system clock. `age` gives the time since then. */
   readonly at: number;
   readonly age: Stopwatch;
 }
 
 /** All that is known of a user, as of one lookup or `forget`. */
 export interface Entry {
-  /** The time, or more: it is above every order that its process had seen, whatever the clocks say. */
+  /**
+   * A hybrid logical clock: wall time, raised above every value that this process has seen. It
+   * orders lookups and forgets, even if machines' clocks differ.
+   */
   readonly order: number;
-  /** The user's marker, as last read from the store. Only a `forget` writes one, and each is new. */
+  /**
+   * The user's invalidation marker, as last read from the store. Each `forget` writes a new random
+   * one, and a stored answer is valid only if its `generation` equals the marker.
+   */
   readonly marker?: string | undefined;
-  /** The entry's stamp, if the store has one. Releases with no marker forget by changing or deleting it. */
+  /**
+   * The generation with which the stored entry is stamped, if there is one. Releases from before
+   * markers forget a user by changing it, or by deleting the entry.
+   */
   readonly generation?: string | undefined;
   readonly answer?: Answer | undefined;
   /** Every session that any answer showed revoked. */
   readonly revoked: readonly string[];
-  /** The order of the last answer that had no such user, or 0. */
+  /** The `order` of the last answer that found no such user, or 0. */
   readonly gone: number;
-  /** The time until which some instance wants the store to keep it, or 0. */
+  /** The latest expiry that any instance has given the stored entry, or 0. */
   readonly until: number;
 }
 
-/** It has every field, since V8 is slow to add one to a copy, and each request makes several. */
+/**
+ * Every field is present, since V8 is slow to add one to a copy, and each request makes several.
+ */
 export const EMPTY_ENTRY: Entry = {
   answer: undefined,
   order: 0,
@@ -39,17 +53,27 @@ export const EMPTY_ENTRY: Entry = {
   until: 0,
 };
 
-/** The same in every process, so that those which write an entry at once do not void each other. */
+/**
+ * The generation to store an entry under. Concurrent writers agree on one generation, so neither
+ * invalidates the other's entry.
+ */
 export const stampOf = ({ marker, generation }: Entry): string => marker ?? generation ?? 'first';
 
-/** Named, as they cannot be swapped: `now` has the last word on forgets, and wins a tie of order. */
+/**
+ * Two views of one user's entry. They are named because they cannot be swapped: the marker and
+ * generation of `now` are the current ones, and `now` wins a tie of `order`.
+ */
 type Views = Readonly<{ before: Entry; now: Entry }>;
 
+/** Whether a `forget` came between the two views. */
 export const wasForgotten = ({ before, now }: Views): boolean =>
   before.marker !== now.marker ||
   (now.generation !== before.generation && now.generation !== stampOf(before));
 
-/** The later answer stands, unless it has been forgotten since. What refuses a user adds up. */
+/**
+ * Keeps the later answer, unless a `forget` has invalidated it. Revoked sessions are a union of
+ * both entries, and `gone` is the later of the two.
+ */
 export function merge({ before, now }: Views): Entry {
   const unforgotten = wasForgotten({ before, now }) ? undefined : before.answer;
   return {

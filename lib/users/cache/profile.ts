@@ -1,7 +1,7 @@
+// A user's profile: the fields of the admin API's user that are cached, and their form as JSON.
 import { type Fields, isFields, isList, text, texts } from '../../support/values';
 import { heapSize } from '../../token/heap-size';
 
-/** All that is kept of the API's user. */
 export interface Profile {
   readonly verifiedCredentials: Fields[];
   readonly lists?: string[] | undefined;
@@ -13,7 +13,10 @@ export interface Profile {
   readonly metadata?: Fields | undefined;
 }
 
-/** Reads a profile from a store or a reply, as JSON. Without credentials it is none, not empty. */
+/**
+ * Makes a profile's JSON from the API's reply, or from a stored value. Without a list of
+ * credentials it gives `undefined`, since the wallets are then unknown, and not empty.
+ */
 export function toProfile(fields: unknown): string | undefined {
   if (!isFields(fields) || !isList(fields.verifiedCredentials)) return undefined;
   const { metadata } = fields;
@@ -25,10 +28,11 @@ export function toProfile(fields: unknown): string | undefined {
     alias: text(fields.alias),
     firstName: text(fields.firstName),
     lastName: text(fields.lastName),
-    // The user writes it, and could nest it so deep that their lookups fail and hold others back.
+    // A user can write their metadata, and could nest it so deep that their lookups throw, which
+    // would count toward the circuit breaker. `heapSize` is infinite for such a value.
     metadata: isFields(metadata) && heapSize(metadata) < Infinity ? metadata : undefined,
   } satisfies Profile);
 }
 
-/** Gives a new copy of what `toProfile` wrote, which so needs no check. */
+/** Gives a new copy of a profile. The JSON comes from `toProfile`, so it needs no check. */
 export const parseProfile = (json: string) => JSON.parse(json) as Profile;

@@ -1,3 +1,5 @@
+// The shared level of the user cache: the format of entries in the app's store, which other
+// processes and other releases read and write too.
 import { DynamicApiError } from '../../errors';
 import { MAX_TIMER } from '../../http/deadline';
 import { startStopwatch } from '../../support/stopwatch';
@@ -8,14 +10,17 @@ import { optionalDeadline, OPTIONAL_CALL_LIMIT, type Deadline } from '../store/d
 import { type Entry, merge, EMPTY_ENTRY, stampOf } from './entry';
 import { parseProfile, toProfile } from './profile';
 
-/** The least time for which a tombstone is kept, whatever the ages of the instance that writes it. */
+/**
+ * The least time for which a tombstone (an entry with no answer) is kept. It outlasts an answer
+ * with the default `cacheMaxAge` and `maxStale`, whatever the writer's own options are.
+ */
 export const TOMBSTONE_LIFE = DEFAULT_AGES.cacheMaxAge + DEFAULT_AGES.maxStale;
 /** How far another machine's clock may be ahead. An entry from further ahead would never age. */
 export const MAX_CLOCK_SKEW = 5000;
 
 /**
- * A shared cache: the app's store, which other processes and other releases read and write too. A
- * user has an entry and, once forgotten, a marker. No write of an entry can erase the marker.
+ * A user has two keys: their entry and, once they have been forgotten, an invalidation marker. The
+ * marker has its own key so that a late write of an entry cannot erase it.
  */
 export class SharedCache {
   constructor(
@@ -23,7 +28,10 @@ export class SharedCache {
     private readonly config: UsersConfig,
   ) {}
 
-  /** Rejects if the store fails. An answer that is not stamped with the marker is left out. */
+  /**
+   * Reads a user's entry, less its answer if the marker invalidates that. Rejects if the store
+   * fails.
+   */
   async read(userId: string, deadline: Deadline): Promise<Entry> {
     const keys = [
       this.checkedStore.keyOf('user', userId),
@@ -35,10 +43,10 @@ export class SharedCache {
     return { ...entry, marker, answer: stands ? entry.answer : undefined };
   }
 
-  /** Sets the marker, and then a tombstone: an entry with no answer, for releases with no marker. */
+  /** Writes a new marker, and then a tombstone, for the releases that do not read markers. */
   async forget(userId: string, tombstone: Entry, timeLeft: () => Deadline): Promise<void> {
     const marker = { generation: stampOf(tombstone) };
-    // As long as any instance, whatever its ages, can have an answer kept.
+    // The marker must outlast every answer, and no instance stores one for longer than this.
     await this.checkedStore.set(
       this.checkedStore.keyOf('forget', userId),
       marker,
@@ -49,7 +57,7 @@ export class SharedCache {
     await this.write(userId, merge({ before: stored, now: tombstone }), timeLeft());
   }
 
-  /** Never rejects. */
+  /** Deletes a user's entry, if the store allows it. Never rejects. */
   async remove(userId: string): Promise<void> {
     await this.checkedStore.delete(this.checkedStore.keyOf('user', userId)).catch(() => undefined);
   }
@@ -64,10 +72,11 @@ export class SharedCache {
   write(userId: string, entry: Entry, deadline: Deadline): Promise<void> {
     const { cacheMaxAge, maxStale, timeout } = this.config;
     const now = Date.now();
-    // Instances with other ages may share it, and it must outlast a lookup under way.
+    // The entry must last as long as any instance that shares it has asked for, and must outlast a
+    // lookup that is under way, with its calls to the store.
     const least = Math.max(entry.answer ? 0 : TOMBSTONE_LIFE, timeout + 4 * OPTIONAL_CALL_LIMIT);
     const life = Math.max(cacheMaxAge + maxStale, entry.until - now, least);
-    // Redis wants a whole number, and some stores set a timer.
+    // Redis needs a whole number, and some stores set a timer, which overflows above `MAX_TIMER`.
     const ttl = Math.min(Math.ceil(life), MAX_TIMER);
     return this.checkedStore.set(
       this.checkedStore.keyOf('user', userId),

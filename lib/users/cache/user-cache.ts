@@ -1,3 +1,4 @@
+// The user cache, which has two levels: this process's memory, and the app's shared store.
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { UsersConfig } from '../options';
@@ -10,7 +11,7 @@ import { MAX_CLOCK_SKEW, SharedCache, TOMBSTONE_LIFE } from './shared-cache';
 /** Room for 10,000 users with 2 kB of JSON each. */
 const MAX_BYTES = 56_000_000;
 
-/** Errs on the high side: most text takes one byte a character. */
+/** Estimates an entry's size. It counts two bytes a character, though most text takes one. */
 const bytesOf = ({ answer, revoked }: Entry) =>
   [answer?.profile ?? '', ...(answer?.watermark.hashes ?? []), ...revoked].reduce(
     (bytes, text) => bytes + 32 + 2 * text.length,
@@ -18,9 +19,9 @@ const bytesOf = ({ answer, revoked }: Entry) =>
   );
 
 /**
- * A two-level cache, of memory and the app's store. Memory has one entry for each user, into which
- * each lookup, each `forget` and each reading of the store is merged. So a store that works decides,
- * one that fails changes nothing, and neither can bring back an earlier answer.
+ * Memory has one entry for each user. Every lookup, `forget` and read of the store is merged into
+ * it. So a working store's data counts, a failing store changes nothing, and neither can bring back
+ * an earlier answer.
  */
 export class UserCache {
   private readonly memory = new LRUCache<string, Entry>({
@@ -36,18 +37,19 @@ export class UserCache {
       config.store && new SharedCache(new CheckedStore(config.store, config), config);
   }
 
+  /** The user's entry in memory. It does not read the store. */
   recall(userId: string): Entry {
     return this.memory.get(userId) ?? EMPTY_ENTRY;
   }
 
-  /** An empty entry for a lookup that begins now, and so comes after all that is known. */
+  /** An empty entry for a lookup or `forget` that begins now, ordered after all that is known. */
   begin(userId: string): Entry {
     this.lastOrder = Math.max(Date.now(), this.lastOrder + 0.001);
     const { marker, generation } = this.recall(userId);
     return { ...EMPTY_ENTRY, order: this.lastOrder, marker, generation };
   }
 
-  /** Brings memory up to date with the store, if there is one. Rejects if it fails. */
+  /** Merges the store's entry into memory, if there is a store. Rejects if the read fails. */
   async sync(userId: string, deadline = optionalDeadline(this.config)): Promise<Entry | undefined> {
     const { sharedCache } = this;
     if (!sharedCache) return undefined;
@@ -59,24 +61,26 @@ export class UserCache {
   private takeIn(userId: string, stored: Entry): Entry {
     const held = this.recall(userId);
     this.lastOrder = Math.max(this.lastOrder, stored.order);
-    // Soon after a user was found gone, another machine's answer may only seem to be later.
+    // Just after a user was found deleted, clock skew can make another machine's older answer seem
+    // later. Such an answer must not bring the user back.
     const isInDoubt = stored.answer?.profile && stored.order < held.gone + MAX_CLOCK_SKEW;
     const now = isInDoubt ? { ...stored, order: 0 } : stored;
-    // An answer that was never written may have outlived the tombstone that was meant for it.
+    // An answer that is only in memory may be so old that a tombstone which invalidated it has
+    // expired unseen.
     const mayBeForgotten = !stored.generation && (held.answer?.age() ?? 0) >= TOMBSTONE_LIFE;
     const before = mayBeForgotten ? { ...held, answer: undefined } : held;
     this.memory.set(userId, merge({ before, now }));
     return stored;
   }
 
-  /** Never rejects. What cannot be written is still in memory. */
+  /** Caches a lookup's result. Never rejects: if the store fails, the result is still in memory. */
   async keep(userId: string, found: Entry): Promise<void> {
     this.memory.set(userId, merge({ before: found, now: this.recall(userId) }));
     if (this.sharedCache) await this.share(userId, this.sharedCache).catch(() => undefined);
   }
 
   private async share(userId: string, sharedCache: SharedCache): Promise<void> {
-    // Unread, the store may hold a later answer, or a tombstone, that a write would replace.
+    // Read first, or the write could replace a later answer or a tombstone.
     await this.sync(userId);
     const entry = this.recall(userId);
     if (!entry.answer) return;
@@ -84,20 +88,26 @@ export class UserCache {
     if (!(await this.sync(userId))?.generation) sharedCache.reportLoss();
   }
 
-  /** Rejects if the store fails, and holds in this process even then. */
+  /**
+   * Invalidates a user's answer. If the store fails, it rejects, but this process still forgets.
+   */
   async forget(userId: string): Promise<void> {
     try {
       await withSecondTry(writeDeadline(this.config), (timeLeft) =>
         this.forgetOnce(userId, timeLeft),
       );
     } catch (error) {
-      // A full store can still delete, and an answer that is gone counts as forgotten.
+      // A store that is too full to write can still delete, and a deleted answer counts as
+      // forgotten.
       await this.sharedCache?.remove(userId);
       throw error;
     }
   }
 
-  /** Each try has a new marker. A failed write may have landed, and twice it could undo another. */
+  /**
+   * Each try makes a new marker. A write that seemed to fail may have landed, and a replayed marker
+   * could overwrite a newer one.
+   */
   private async forgetOnce(userId: string, timeLeft: () => Deadline): Promise<void> {
     const tombstone = { ...this.begin(userId), generation: randomUUID() };
     const entry = merge({ before: this.recall(userId), now: tombstone });

@@ -1,3 +1,4 @@
+// The client for Dynamic's admin API. A lookup is one GET of one user.
 import { describeFailure, FetchFailure } from '../../http/failure';
 import { getJson } from '../../http/get-json';
 import { debug } from '../../support/report';
@@ -5,7 +6,10 @@ import { isFields, isList, isString, parseJson } from '../../support/values';
 import { toProfile } from '../cache/profile';
 import type { UsersConfig } from '../options';
 
-/** Any other 404, such as a page of HTML, comes from something on the way. */
+/**
+ * Whether a 404's body means that there is no such user. Any other body, such as an HTML page,
+ * comes from a proxy or a wrong `apiBaseUrl`.
+ */
 const isMissing = (body: string) =>
   /^(not found)?$/i.test(body.trim()) || parseJson(body) !== undefined;
 
@@ -16,7 +20,7 @@ export async function getUser(userId: string, config: UsersConfig) {
     ...config,
     uri: `${apiBaseUrl}/environments/${environmentId}/users/${encodeURIComponent(userId)}`,
     headers: { Authorization: `Bearer ${apiToken}` },
-    // It lists every session that the user has had.
+    // The reply lists every session that the user has had, so it can be large.
     maxMebibytes: 8,
     isMissing,
   });
@@ -37,7 +41,10 @@ export async function getUser(userId: string, config: UsersConfig) {
   return { profile, sessions: sessions.map(({ id }) => id), revoked: revoked.filter(isString) };
 }
 
-/** Gives only text, because an app's `fetch` may put the headers in its errors. */
+/**
+ * Says why a lookup failed. It gives a message and not the error itself, because an app's own
+ * `fetch` may put the request's headers, and so the API token, in its errors.
+ */
 export function explain(cause: unknown, config: UsersConfig): string {
   const reason = describeFailure(cause, config, config.apiToken);
   const message = `Cannot look up the user at ${config.apiBaseUrl}: ${reason}.`;

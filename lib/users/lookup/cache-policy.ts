@@ -1,3 +1,5 @@
+// The cache policy, with stale-if-error: whether a request is served a cached answer from Dynamic's
+// API, waits for a new lookup, or gets a 503.
 import { DynamicApiError, verdict } from '../../errors';
 import { MAX_TIMER, within } from '../../http/deadline';
 import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../../support/stopwatch';
@@ -10,12 +12,12 @@ import { lookupFailure, PAUSED, type Result } from './result';
 import { SingleFlight } from './single-flight';
 import type { TokenSummary } from './token-summary';
 
-/** Asks again once a request has waited for a lookup, during which anything may have changed. */
+/** Repeats the revocation check after a request has waited for a lookup. */
 export type Recheck = (lookup: Result) => Promise<void>;
 
-/** A user who is not found may be new, and about to appear. */
+/** "No such user" is cached only briefly, because the user may be new, and about to appear. */
 const NOT_FOUND_MAX_AGE = 10_000;
-/** Lets a lookup that was sent at once fail first, since it can say why. */
+/** A request waits this much past `timeout`, so that it gets its lookup's own, clearer error. */
 const GRACE = 100;
 const LATE = lookupFailure(
   'Cannot look up the user in time: the lookup had to wait behind others.',
@@ -23,9 +25,9 @@ const LATE = lookupFailure(
 const ALWAYS_PAUSED = 'Cannot look up the user: this process was paused during each try.';
 
 /**
- * A cache policy with stale-if-error: which answer serves a token. It must have been asked for after
- * the token was first seen, and be under `cacheMaxAge` old. Failing that, the request waits for a
- * lookup. If there can be none, or during an outage, an answer may be `maxStale` older.
+ * A cached answer serves a token if its lookup began after the token was first seen, and it is
+ * under `cacheMaxAge` old. Otherwise the request waits for a lookup. If that fails or is held back,
+ * or during an outage, the answer may be `maxStale` older.
  */
 export class CachePolicy {
   private readonly singleFlight: SingleFlight;
@@ -38,6 +40,9 @@ export class CachePolicy {
     this.singleFlight = new SingleFlight(config, cache, pacer);
   }
 
+  /**
+   * Gives the user's profile as JSON. If the process was paused during a lookup, it starts again.
+   */
   async profileFor(summary: TokenSummary, recheck: Recheck): Promise<string> {
     const [{ cache, config }, { userId }] = [this, summary];
     let result: Result = PAUSED;
@@ -68,10 +73,13 @@ export class CachePolicy {
     return serves ? profileOrRefusal(answer) : undefined;
   }
 
-  /** A request gets the lookup that it waited for, whatever its age, unless a later one has come. */
+  /**
+   * Chooses between the lookup that a request waited for, and what the cache holds by now. The
+   * lookup serves whatever its age, unless a later answer has overtaken it.
+   */
   private fromFound(summary: TokenSummary, found: Entry, kept: Entry): string {
     const { answer, gone } = merge({ before: found, now: kept });
-    // Another machine's answer may only seem later, so it must be young enough by itself.
+    // Clock skew can make another machine's answer seem later, so it must also be fresh.
     const mayServe = answer && (!this.config.store || this.isYoung(answer, 0));
     const isOvertaken =
       gone > found.order || (mayServe && covers(answer.watermark, summary.watermark));

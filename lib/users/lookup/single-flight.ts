@@ -1,3 +1,5 @@
+// Single flight: a user's concurrent requests share one lookup, which runs to its end and is cached
+// even if no request still waits for it.
 import { keepAlive } from '../../support/keep-alive';
 import { warnOnce } from '../../support/report';
 import { startStopwatch, type Stopwatch, wasPaused } from '../../support/stopwatch';
@@ -10,7 +12,7 @@ import type { Pacer } from './pacing/pacer';
 import { type LookupFailure, lookupFailure, type Result } from './result';
 import type { TokenSummary } from './token-summary';
 
-/** Until it is sent, a lookup can take on any token. */
+/** One lookup. Until it is sent, its watermark can be raised to cover any token that joins it. */
 interface Flight {
   watermark: Watermark;
   sent?: Entry & { readonly age: Stopwatch };
@@ -18,7 +20,6 @@ interface Flight {
 
 type UnderWay = Readonly<{ kind: 'under way'; flight: Flight; result: Promise<Result> }>;
 
-/** Single flight: a user's requests share a lookup, which runs to its end whoever still waits. */
 export class SingleFlight {
   private readonly latest = new Map<string, UnderWay>();
   private readonly warnOfUnlisted = warnOnce(
@@ -32,7 +33,10 @@ export class SingleFlight {
     private readonly pacer: Pacer,
   ) {}
 
-  /** A lookup whose answer will serve this token, or why there can be none now. Never rejects. */
+  /**
+   * Gives a lookup whose answer will serve this token, or the reason why none may be sent now. The
+   * lookup's `result` never rejects.
+   */
   joinOrStart(summary: TokenSummary, hasYoungAnswer: boolean): UnderWay | LookupFailure {
     const { userId } = summary;
     const kept = this.cache.recall(userId);
@@ -58,7 +62,8 @@ export class SingleFlight {
         kept.answer?.watermark,
       ),
     };
-    // If it is only too old, this one follows it, so that all who come meanwhile share one.
+    // If a lookup under way covers the token but is older than `cacheMaxAge`, the new one waits for
+    // it to end. All requests that come meanwhile can then share the new one.
     const result = this.run(summary, flight, covering?.result).finally(() => {
       if (this.latest.get(userId)?.flight === flight) this.latest.delete(userId);
     });
@@ -67,6 +72,9 @@ export class SingleFlight {
     return lookup;
   }
 
+  /**
+   * Whether a lookup may be joined: no later answer, `forget` or pause has come since it was sent.
+   */
   private isCurrent({ sent }: Flight, kept: Entry): boolean {
     if (!sent) return true;
     const isSuperseded = sent.order < kept.order || wasForgotten({ before: sent, now: kept });

@@ -1,11 +1,13 @@
+// Reduces a token's verified claims to what lookups and the revocation check need.
 import { isFields, isString, isTime } from '../../support/values';
 import type { DynamicClaims } from '../../token/claims';
 import type { Watermark } from '../cache/watermark';
 
-/** What a lookup needs of a token's claims. */
 export interface TokenSummary {
   readonly userId: string;
+  /** The token's `sid` and `originalSid`, where it has them. */
   readonly sessions: readonly string[];
+  /** The watermark of this token alone. */
   readonly watermark: Watermark;
 }
 
@@ -13,7 +15,7 @@ export function summarize(claims: DynamicClaims): TokenSummary {
   const { iat, sid, originalSid, verifiedCredentialsHashes: hashes } = claims;
   return {
     userId: claims.sub,
-    // A step-up may give a session a new sid, and then the token names the first one too.
+    // A step-up (a second proof of identity) may start a new session, and name the first one too.
     sessions: [sid, originalSid === sid ? undefined : originalSid].filter(isString),
     watermark: {
       newest: isTime(iat) ? iat : 0,

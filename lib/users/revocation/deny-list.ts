@@ -1,3 +1,5 @@
+// The deny list: the sessions that have been revoked, and the users who have been deleted. A
+// session's key on the list is its id, and a user's is `user:<id>`.
 import { LRUCache } from 'lru-cache';
 import { MAX_TIMER } from '../../http/deadline';
 import { type Fields, isString } from '../../support/values';
@@ -7,21 +9,23 @@ import { Coalescer } from '../store/coalescer';
 import { type Deadline, writeDeadline } from '../store/deadline';
 import { takesAnyTtl } from '../store/redis-store';
 
-/** Room for 50,000 names of 36 characters. */
+/** Room in memory for 50,000 session ids of 36 characters. */
 const MAX_BYTES = 10_000_000;
-/** An event does not say when the last token expires, and Dynamic lets one last 30 days. */
+/** How long Redis keeps a key. An event has no expiry in it, and a token can last 30 days. */
 const PAST_ANY_TOKEN = 31 * 86_400_000;
 
-/** Dynamic's are UUIDs. The id goes into a key, whose length some stores limit. */
+/**
+ * Whether a session id can go on the list. Dynamic's ids are UUIDs. Some stores limit the length of
+ * a key, and the prefix `user:` is reserved for deleted users.
+ */
 export const isSessionId = (id: unknown): id is string =>
   isString(id) && id !== '' && id.length <= 128 && !/^user:/i.test(id);
 
-/** The list names a session by its id, and a deleted user by this. */
 export const keyOfUser = (userId: string): string => `user:${userId}`;
 
 /**
- * The sessions that have ended and the users who are deleted, in memory and in the app's store. Each
- * has a key of its own, so no write can undo another, and events may repeat or come in any order.
+ * Keeps the list in memory and in the app's store. Each item has a store key of its own, so no
+ * write can undo another, and events may repeat or come in any order.
  */
 export class DenyList {
   private readonly memory = new LRUCache<string, true>({
@@ -39,18 +43,21 @@ export class DenyList {
   }
 
   has(key: string): boolean {
-    // Unlike has(), get() keeps a session that is still being tried from being evicted.
+    // Unlike has(), get() counts as a use, so a revoked token that keeps coming is not evicted.
     return this.memory.get(key) ?? false;
   }
 
-  /** Brings memory up to date. Each reply counts as it comes, even if it is late or another fails. */
+  /**
+   * Reads these keys from the store into memory, and rejects if any read fails. A revocation is
+   * remembered as soon as its reply arrives, even if that is late or another key's read fails.
+   */
   async sync(keys: readonly string[], deadline: Deadline): Promise<void> {
     const { checkedStore, memory } = this;
     if (!checkedStore) return;
     const prefix = checkedStore.keyOf('revoked', '');
     const remember = (fields: Fields | undefined, storeKey: string) => {
       if (fields?.revoked === true) memory.set(storeKey.slice(prefix.length), true);
-      // Nothing else is ever written there, so this may be a revocation that the store has mangled.
+      // Only revocations are written under these keys, so any other value may be a corrupted one.
       else if (fields) throw new Error('it gave a value that was never set');
     };
     const storeKeys = keys.map((key) => prefix + key);
@@ -60,7 +67,7 @@ export class DenyList {
     );
   }
 
-  /** Rejects if the store fails, and holds in this process even then. */
+  /** Adds a key to the list. If the store fails, it rejects, but this process still has the key. */
   async add(key: string): Promise<void> {
     const { checkedStore, life } = this;
     this.memory.set(key, true);

@@ -1,3 +1,4 @@
+// The revocation check, which decides whether a verified token has since been signed out.
 import { DynamicApiError, verdict } from '../../errors';
 import { onlyFirst } from '../../support/report';
 import type { UserCache } from '../cache/user-cache';
@@ -8,9 +9,10 @@ import { OPTIONAL_CALL_LIMIT, isTimeout } from '../store/deadline';
 import { type DenyList, isSessionId, keyOfUser } from './deny-list';
 
 /**
- * Is this token refused, and do we know? It is refused if the deny list has its session or its user,
- * or if a lookup has shown its session revoked. That is a 401 whatever becomes of the store. A read
- * that fails leaves it unknown, which is a 503 if the read is required.
+ * A token gets a 401 if the deny list has its session or its user, or if a lookup has shown its
+ * session revoked. A known revocation counts even while the store is down. If the store cannot be
+ * read, the token's state is unknown: that is a 503 for `check`, and for `load` with
+ * `requireStore`.
  */
 export class RevocationCheck {
   constructor(
@@ -19,6 +21,7 @@ export class RevocationCheck {
     private readonly denyList: DenyList,
   ) {}
 
+  /** The check of `users.check`, which reads only the deny list. */
   async check(summary: TokenSummary): Promise<void> {
     this.refuseIfEnded(summary);
     const deadline = { limit: this.config.timeout, report: onlyFirst(this.config.report) };
@@ -28,8 +31,9 @@ export class RevocationCheck {
   }
 
   /**
-   * Checks before and after `choose` finds the token an answer. It reads the user's entry with the
-   * list, so that a request has one wait for the store, and one report of it.
+   * The check of `users.load`, which runs before and after `choose` gets the user's profile. It
+   * reads the user's cache entry and the deny list together, so that a request waits for the store
+   * once, and a failure is reported once.
    */
   async around<T>(summary: TokenSummary, choose: (recheck: Recheck) => Promise<T>): Promise<T> {
     const { config, cache, denyList } = this;
@@ -45,14 +49,16 @@ export class RevocationCheck {
     if (error && config.requireStore) throw unchecked(error);
 
     const chosen = await choose(async (lookup) => {
-      // If these fail, the first reads stand. A lookup that is found has just read the entry.
+      // The user may have signed out while the request waited for a lookup, so read again. If these
+      // reads fail, the first ones stand. A successful lookup has just read the entry, and a read
+      // of the deny list that timed out is not repeated.
       await Promise.allSettled([
         lookup.kind === 'found' || cache.sync(summary.userId),
         isTimeout(denyListError) || denyList.sync(keys, { limit: OPTIONAL_CALL_LIMIT, report }),
       ]);
       this.refuseIfEnded(summary, lookup.kind === 'found' ? lookup.entry.revoked : []);
     });
-    // The answer may have come since the last check, and with it news of a revocation.
+    // A lookup may have finished since the last check, and shown this session as revoked.
     this.refuseIfEnded(summary);
     return chosen;
   }
@@ -79,7 +85,7 @@ const denyListKeysOf = ({ userId, sessions }: TokenSummary) => [
 const errorOf = (read: Promise<unknown>): Promise<Error | undefined> =>
   read.then(
     () => undefined,
-    // The store's calls reject with nothing else.
+    // Calls to the store reject only with a `DynamicApiError`.
     (error: unknown) => error as DynamicApiError,
   );
 

@@ -1,3 +1,5 @@
+// A defensive wrapper around the app's key-value store, whose client may be slow or have bugs. It
+// adds deadlines, one retry, and a check that each value belongs to the key that was read.
 import { types } from 'node:util';
 import { startStopwatch } from '../../support/stopwatch';
 import { type Fields, isFields, isString, parseJson, text } from '../../support/values';
@@ -11,7 +13,7 @@ import {
   waitFor,
 } from './deadline';
 
-/** Nothing is read from a value of any other format. Fields that were added to it are optional. */
+/** The stored format's version. Values of any other are ignored, so new fields must be optional. */
 const FORMAT = 1;
 
 /**
@@ -35,9 +37,8 @@ export function withSecondTry(
 }
 
 /**
- * The app's store, whose client may have bugs. Each call has a deadline, and each value names its
- * key, since a client can give one command the reply to another. A call that fails is reported, and
- * rejects with a `DynamicApiError`.
+ * Each value names its own key, since a client can give one command the reply to another. A call
+ * that fails is reported, and rejects with a `DynamicApiError`.
  */
 export class CheckedStore {
   constructor(
@@ -50,8 +51,9 @@ export class CheckedStore {
   }
 
   /**
-   * Gives each key's decoded value, and fails if any key does, or if `decode` throws. A read that
-   * rejects within the deadline gets a second try, and `report` may be told of both.
+   * Reads and decodes the keys, and rejects if any read fails or `decode` throws. A failure within
+   * the deadline is retried once, unless it is a timeout. `deadline.report` may be called for both
+   * tries.
    */
   async get<T>(
     keys: readonly string[],
@@ -102,7 +104,10 @@ const valuesOf = <T>(replies: PromiseSettledResult<T>[]): T[] =>
     return reply.value;
   });
 
-/** Gives `undefined` for a miss, and no fields for a value that is not of our format. */
+/**
+ * Parses a stored value. Gives `undefined` for a miss, and `{}` for a value that is not of our
+ * format. Throws if the value names another key.
+ */
 function check(key: string, stored: unknown): Fields | undefined {
   // Some clients give bytes, and some parse JSON themselves.
   const given = types.isUint8Array(stored) ? Buffer.from(stored).toString() : stored;

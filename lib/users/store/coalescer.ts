@@ -1,17 +1,20 @@
+// Request coalescing, so that one user's burst does not make everyone's calls to the store late.
 import { keepAlive } from '../../support/keep-alive';
 import { onlyFirst } from '../../support/report';
 import { type Deadline, waitFor } from './deadline';
 
 interface Queue<T> {
   readonly underWay: Promise<T>;
-  /** The call that follows it. Its time limit is the longest of any caller who shares it. */
+  /**
+   * The call that waits for `underWay`. Its time limit is the longest of any caller who shares it.
+   */
   next?: { readonly result: Promise<T>; limit: number; readonly report: Deadline['report'] };
 }
 
 /**
- * Request coalescing, so that one user's burst does not make everyone's calls to the store late.
  * Each key has one call under way, and one that waits, which later callers share. Nobody joins the
- * call under way: it may have read the store before a sign-out or a `forget` that they must see.
+ * call under way, because it may have read the store before a sign-out or a `forget` that they must
+ * see.
  */
 export class Coalescer<T> {
   private readonly queues = new Map<string, Queue<T>>();

@@ -1,3 +1,4 @@
+// Deadlines for calls to the app's store, and how a failed or late call is reported.
 import { DynamicApiError } from '../../errors';
 import { within } from '../../http/deadline';
 import { rootCause, Timeout } from '../../http/failure';
@@ -5,30 +6,33 @@ import { onlyFirst } from '../../support/report';
 import { isFields, isString } from '../../support/values';
 import type { Report, UsersConfig } from '../options';
 
-/** For a call that nobody requires, since memory can serve in its place. */
+/** The time limit of an optional call, for which the in-memory cache is the fallback. */
 export const OPTIONAL_CALL_LIMIT = 500;
 
-/** How many milliseconds a caller waits for the store, and whom it tells of trouble. */
+/** How many milliseconds a caller waits for the store, and the function that hears of a failure. */
 export interface Deadline {
   readonly limit: number;
   readonly report: Report;
 }
 
-/** For one call that nobody requires. It is reported once, however many tries it takes. */
+/** The deadline of one optional call. A failure is reported once, however many tries it takes. */
 export const optionalDeadline = ({ report }: UsersConfig): Deadline => ({
   limit: OPTIONAL_CALL_LIMIT,
   report: onlyFirst(report),
 });
 
-/** For a write that the caller depends on. A short `timeout` leaves it what any other call has. */
+/**
+ * The deadline of a write that a sign-out or `forget` depends on: `timeout`, but at least 500 ms.
+ */
 export const writeDeadline = ({ timeout, report }: UsersConfig): Deadline => ({
   limit: Math.max(timeout, OPTIONAL_CALL_LIMIT),
   report,
 });
 
 /**
- * The deadline, as one timer after another. A blocked or frozen process so loses one step and not
- * all. Node reads its sockets between steps, so the last lets in a reply that is already waiting.
+ * Splits a time limit into timers that run one after another. A blocked or frozen process then
+ * loses one step, and not the whole limit. Node reads its sockets between timers, so the last step
+ * of 1 ms lets in a reply that is already waiting.
  */
 function stepsOf(limit: number): number[] {
   const step = Math.floor(limit / 5);
@@ -49,12 +53,12 @@ export function waitFor<T>(method: string, call: Promise<T>, deadline: Deadline)
 }
 
 /**
- * By our deadline or by the client's own. What is late is never sent again, which would keep an
- * overloaded store overloaded.
+ * Whether the error is a timeout, ours or the store client's. A call that timed out is never sent
+ * again, because retries would keep an overloaded store overloaded.
  */
 export function isTimeout(error: unknown, depth = 0): boolean {
   if (error instanceof Timeout) return true;
-  // Only its class tells what node-redis's TimeoutError is.
+  // node-redis's TimeoutError has no telling name or message, so the class's name is checked too.
   const words = isFields(error)
     ? [error.name, error.code, error.message, error instanceof Error && error.constructor.name]
     : [error];

@@ -1,3 +1,4 @@
+// `redisStore`, the adapter from a client of node-redis or ioredis to the `store` option.
 import { badOption } from '../../options/read';
 import { isFields, isFunction, isThenable } from '../../support/values';
 import type { DynamicStore } from '../options';
@@ -12,14 +13,18 @@ export type DynamicRedisClient = {
   | { psetex(key: string, milliseconds: number, value: string): Promise<unknown> }
 );
 
-/** It marks `set`, so that it is gone once an app puts a function of its own there. */
+/**
+ * Marks a `set` function that takes a TTL of any length. The mark is on the function and not the
+ * store, so that it is lost if an app replaces `set` with one of its own.
+ */
 const ANY_TTL = Symbol.for('passport-dynamic.any-ttl');
 
-/** Any other store may set a timer, which can wait for under 25 days. */
+/** Whether a store takes a TTL of over 25 days. Any other may set a timer, which would overflow. */
 export const takesAnyTtl = (store: { set: object }): boolean => ANY_TTL in store.set;
 
 /**
- * Gives a `store` for `DynamicUsers` on the app's own client, which the app connects and closes.
+ * Makes the `store` option of `DynamicUsers` from your own Redis client, which you connect and
+ * close.
  *
  * @throws TypeError for anything but a client of node-redis or ioredis.
  * @example
@@ -37,15 +42,22 @@ export function redisStore(client: DynamicRedisClient): DynamicStore {
   };
 }
 
-/** Behind a Proxy, `in` may not see the client's commands, and a read may make up any. */
+/**
+ * node-redis has `pSetEx`, and ioredis `psetex`. Both are tested because of clients behind a Proxy,
+ * where `in` may miss a command, and reading a property may give a function for any name.
+ */
 const isNodeRedis = (client: object): client is { pSetEx: unknown } =>
   'pSetEx' in client || !Reflect.get(client, 'psetex');
 
-/** The value is never shown, as a URL may hold a password. */
+/**
+ * Throws for anything but a client. The message never shows the value, as a URL may hold a
+ * password.
+ */
 function checkClient(client: unknown): void {
   if (isThenable(client)) throw badOption('redisStore', 'was given a promise: await it first');
-  // A pipeline, or a client that takes callbacks, has the commands too, but gives no replies: each
-  // forget would seem to succeed. They lack `connect`, but for the legacy mode of node-redis 4.
+  // A pipeline, or a client that takes callbacks, has the same commands but returns no replies, so
+  // each write would seem to succeed. Neither has `connect`, except node-redis 4 in its legacy
+  // mode.
   const isClient =
     isFields(client) &&
     [client.connect, client.get, client.del].every(isFunction) &&

@@ -1,23 +1,27 @@
+// A circuit breaker, which holds back everyone's lookups in an outage of Dynamic's API. It must
+// tell an outage from a few broken accounts, which may not lock the other users out.
 import { type Stopwatch, startStopwatch, wasPaused } from '../../../support/stopwatch';
 import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_STRETCH, prolong } from './back-off';
 
-/** How many users who begin to fail in a row are an outage. */
+/** The breaker opens when this many users begin to fail, with no success between them. */
 const SEVERAL = 5;
-/** Up to so many failing users may each have a fault of their own. Their retries cost little. */
+/**
+ * Up to this many failing users may each have a broken account, and their retries cost little. With
+ * more, the API itself is taken to be failing.
+ */
 const FEW = 50;
 
 type State =
   | 'closed'
   | 'open' // After a 429, or several users' first failures in a row. Nobody is looked up.
-  | 'half-open' // The back-off is over. A prompt lookup of a user who speaks for all is the probe.
+  | 'half-open' // The back-off is over. The next lookup that can test the API is the probe.
   | 'probing' // Nobody else is looked up. A success leads to closed, and a failure to open.
-  | 'lapsed'; // Nobody has probed for long, so it may be over, and a request must find out.
+  | 'lapsed'; // No probe for a long time. The outage may be over, so requests wait for lookups.
 
 const isOutage = (state: State) => state !== 'closed' && state !== 'lapsed';
 
-/** A circuit breaker, which holds back everyone's lookups in an outage of the API. */
 export class Breaker {
-  /** It only has to tell a few from more, so it stops growing there. */
+  /** The users who have failed since the last success. It stops growing once it is past `FEW`. */
   private readonly failingInARow = new Set<string>();
   private newlyFailing = 0;
   private sinceFailure = () => Infinity;
@@ -30,7 +34,7 @@ export class Breaker {
     private readonly isFailing: (userId: string) => boolean,
   ) {}
 
-  /** Why nobody can be looked up now, if so. */
+  /** The last failure's message while the breaker holds lookups back, or else `undefined`. */
   whyOpen(): string | undefined {
     const state = this.state();
     return state === 'open' || state === 'probing' ? this.outage?.message : undefined;
@@ -42,9 +46,10 @@ export class Breaker {
     return this.isFailing(userId) && this.isRecent(this.sinceFailure());
   }
 
-  /** A lookup is known by its stopwatch. */
+  /** Records that a lookup was sent, and may make it the probe. Its stopwatch is its identity. */
   sent(userId: string, lookup: Stopwatch): void {
-    // Where lookups are rare, the first may come long after the outage, and must hold nobody up.
+    // On a quiet server, the first lookup may come long after the outage. That one is not made the
+    // probe, which would hold up everyone else's.
     const isProbeDue = this.state() === 'half-open' && -left(this.outage) < LONGEST_BACK_OFF;
     if (isProbeDue && this.speaksForAll(userId)) this.probe = lookup;
   }
@@ -56,7 +61,7 @@ export class Breaker {
   succeeded(): void {
     this.failingInARow.clear();
     this.newlyFailing = 0;
-    // A request from before a 429 may succeed after it.
+    // A lookup that was sent before a 429 may succeed after it, and must not close the breaker.
     if (this.state() !== 'open') this.outage = undefined;
   }
 
@@ -68,7 +73,7 @@ export class Breaker {
     }
   }
 
-  /** `asked` is how long the API asked to be left alone. */
+  /** `asked` is the wait that the API asked for with `Retry-After`, in milliseconds. */
   open(message: string, asked: number): void {
     this.outage = prolong(this.outage, message, asked);
   }
@@ -84,7 +89,10 @@ export class Breaker {
     return elapsed < this.timeout + LONGEST_STRETCH;
   }
 
-  /** One of a few users who were failing already says nothing of an outage, and is no probe. */
+  /**
+   * Whether this user's lookup shows the API's health. It does not if the user is one of a few who
+   * were failing already, so such a lookup neither opens the breaker nor probes it.
+   */
   private speaksForAll(userId: string): boolean {
     return !this.isFailing(userId) || this.failingInARow.size > FEW;
   }

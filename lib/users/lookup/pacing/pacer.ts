@@ -1,3 +1,5 @@
+// Rate limiting for lookups. Each user has a back-off after failures, and a leaky bucket for
+// lookups that new tokens cause. All users share a circuit breaker and a concurrency limit.
 import { LRUCache } from 'lru-cache';
 import { DynamicApiError } from '../../../errors';
 import { delayAfter, FetchFailure } from '../../../http/failure';
@@ -13,20 +15,20 @@ import { createSlots } from './slots';
 const MAX_CONNECTIONS = 100;
 const QUEUED = `it waited behind ${MAX_CONNECTIONS} other lookups`;
 const MAX_USERS = 10_000;
-/** Each lookup for a new token is a debt of a second, which time pays off. */
+/**
+ * The leaky bucket: each lookup for a new token adds a second of debt, which drains in real time.
+ */
 const NEW_TOKEN_COST = 1000;
 const MAX_DEBT = 30 * NEW_TOKEN_COST;
 
-/**
- * A throttle, which says when Dynamic may be asked. Each user has a back-off after failures and a
- * leaky bucket for new tokens, and all share the circuit breaker.
- */
 export class Pacer {
   private readonly inSlot = createSlots(MAX_CONNECTIONS);
   private readonly backOffs = new LRUCache<string, BackOff>({ max: MAX_USERS });
   private readonly debts = new LRUCache<string, () => number>({ max: MAX_USERS });
   private readonly breaker: Breaker;
-  /** Since a lookup was sent for a user who was failing, and since one such succeeded. */
+  /**
+   * The time since any failing user's lookup was last retried, and since a retry last succeeded.
+   */
   private sinceRetry = () => Infinity;
   private sinceRecovery = () => Infinity;
 
@@ -39,14 +41,15 @@ export class Pacer {
     return this.breaker.expectsFailure(userId);
   }
 
-  /** Why this user cannot be looked up now, if so. */
+  /** The reason why this user may not be looked up now, or `undefined` if they may. */
   whyHeldBack(userId: string): string | undefined {
     return this.breaker.whyOpen() ?? this.whyBackingOff(userId);
   }
 
   /**
-   * A long back-off keeps a long fault cheap, but must end with it. So it holds only while failing
-   * users are being retried, and none has recovered since it began.
+   * A user's back-off is stretched while a fault lasts, to save lookups, but must end soon after
+   * the fault does. So it is stretched only while failing users are still being retried, and none
+   * has recovered since it began.
    */
   private whyBackingOff(userId: string): string | undefined {
     const backOff = this.backOffs.get(userId);
@@ -58,7 +61,7 @@ export class Pacer {
     return left(backOff) > 0 || isStretched ? backOff.message : undefined;
   }
 
-  /** Counts a lookup for a new token, or says why there can be none. */
+  /** Charges the user's leaky bucket for a new token's lookup. If it is full, gives the reason. */
   chargeNewToken(userId: string): string | undefined {
     const debt = Math.max(this.debts.get(userId)?.() ?? 0, 0) + NEW_TOKEN_COST;
     if (debt > MAX_DEBT) return 'Cannot look up the user: they have sent too many new tokens.';
@@ -67,6 +70,9 @@ export class Pacer {
     return undefined;
   }
 
+  /**
+   * Runs `ask` once a connection is free, unless it is held back by then, and records the outcome.
+   */
   send(userId: string, ask: () => Promise<Entry>): Promise<Result> {
     const { timeout } = this.config;
     const queued = startStopwatch();

@@ -1,10 +1,12 @@
+// A semaphore, which limits how many lookups are sent at once.
 /** Runs at most `size` pieces of work at once, and the rest in the order in which they came. */
 export function createSlots(size: number) {
   const waiting = new Set<() => void>();
   let free = size;
 
   return async <T>(work: () => Promise<T>): Promise<T> => {
-    // Even with a free slot, what else is ready to run goes first.
+    // It awaits even for a free slot, so requests of the same tick can join a lookup before it is
+    // sent.
     await (free > 0 ? free-- : new Promise<void>((resolve) => waiting.add(resolve)));
     try {
       return await work();
