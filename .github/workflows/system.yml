@@ -23,7 +23,8 @@ jobs:
     env:
       # Fail, and do not skip, if the earlier releases cannot be built from the history.
       REQUIRE_RELEASES: 'true'
-      ANY_FOLDER: ${{ github.event_name != 'push' }}
+      # Adds older Redis clients, older frameworks and other runtimes: see spec/system/matrix.ts.
+      WEEKLY: ${{ github.event_name != 'push' }}
     steps:
       - uses: actions/checkout@v7
         with:

@@ -9,6 +9,7 @@ import { LOOPBACK_ONLY, start } from '../helpers/process';
 import { deliver, event } from '../helpers/webhook';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import { freePort, redisCli, startRedis } from './helpers';
+import { matrix } from './matrix';
 import {
   copyExamples,
   copyFromManual,
@@ -397,8 +398,11 @@ describe.each([
 });
 
 // It is only built: once started, it would send traces to another host.
-it("the recipe keeps what NestJS 12's default starter has for its tracing", () => {
-  const folder = followManual(12, 'nest-observed', ' --skip-skills');
-  npm(folder, 'build');
-  expect(read(join(folder, 'dist/main.js'))).toMatch(/instrument: ObserveInstrument,\s+rawBody/);
-});
+it.each(matrix([], [12]))(
+  "the recipe keeps what NestJS %i's default starter has for its tracing",
+  (major) => {
+    const folder = followManual(major, 'nest-observed', ' --skip-skills');
+    npm(folder, 'build');
+    expect(read(join(folder, 'dist/main.js'))).toMatch(/instrument: ObserveInstrument,\s+rawBody/);
+  },
+);

@@ -5,6 +5,7 @@ import { sleep } from '../helpers/strategy';
 import { wallet } from '../helpers/users';
 import { RECONNECTED, startAddress } from './failover';
 import { startRedis } from './helpers';
+import { matrix } from './matrix';
 import { createScratch } from './projects';
 import { createProject, startWorld } from './redis-world';
 
@@ -19,7 +20,7 @@ const subs = Array.from({ length: 300 }, (_, i) => `user-${i}`);
 /** A version that is known to shift its replies without them. */
 const SHIFTING = '5.12.5';
 
-describe.each([4, SHIFTING, 6])('on node-redis %s, a process', (major) => {
+describe.each(matrix([SHIFTING], [4, 6]))('on node-redis %s, a process', (major) => {
   let folder;
   beforeAll(() => void (folder = createProject(scratch, 'redis', major, APP)));
 

@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { tls } from '../helpers/tls';
 import { ENV } from '../helpers/tokens';
 import { freePort, redisCli, refuseCommands, startRedis, tlsSettings } from './helpers';
+import { matrix } from './matrix';
 import { createScratch, run, write } from './projects';
 import { createProject, startWorld } from './redis-world';
 
@@ -71,8 +72,8 @@ async function expectSharing(issuer, a, b) {
 }
 
 describe.each([
-  ...[4, 5, 6].map((major) => ['redis', major]),
-  ...[5, 6].map((major) => ['ioredis', major]),
+  ...matrix([6], [4, 5]).map((major) => ['redis', major]),
+  ...matrix([6], [5]).map((major) => ['ioredis', major]),
 ])('with %s %i', { timeout: 120_000 }, (client, major) => {
   let folder;
   beforeAll(() => void (folder = createProject(scratch, client, major, APPS[client](major))));

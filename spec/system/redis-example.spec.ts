@@ -6,6 +6,7 @@ import { sleep } from '../helpers/strategy';
 import { ENV } from '../helpers/tokens';
 import { FAULTS, RECONNECTED, startAddress } from './failover';
 import { figureOf, redisCli, startRedis } from './helpers';
+import { matrix } from './matrix';
 import { createScratch } from './projects';
 import { createProject, startWorld } from './redis-world';
 
@@ -47,7 +48,7 @@ async function startLossyLink(redisPort, meanwhile) {
   return Object.assign(link, { port: server.address().port });
 }
 
-describe.each([5, 6])('on ioredis %i, a process', (major) => {
+describe.each(matrix([6], [5]))('on ioredis %i, a process', (major) => {
   let folder;
   beforeAll(() => void (folder = createProject(scratch, 'ioredis', major, APP)));
 

@@ -3,6 +3,7 @@ import { cpSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { read, writeSnippets } from '../helpers/docs';
+import { matrix } from './matrix';
 import { createScratch, install, run, write } from './projects';
 
 const { generate, pack, scratch } = createScratch();
@@ -21,7 +22,7 @@ beforeAll(() => {
   run(pnpm, 'npx', '--yes', 'pnpm@10', 'add', ...packages);
 });
 
-describe.each(['5.9', '6.0'])(
+describe.each(matrix(['6.0'], ['5.9']))(
   'on TypeScript %s, the examples and the manual compile',
   (version) => {
     const tsc = (folder, ...args) =>

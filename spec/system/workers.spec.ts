@@ -8,6 +8,7 @@ import { challengeOf, lookupRefusals, tableRefusals } from '../helpers/refusals'
 import { deliver, event } from '../helpers/webhook';
 import { expectWebhookRoute, postExactly } from '../helpers/webhook-route';
 import { variablesOf } from './helpers';
+import { matrix } from './matrix';
 import { createScratch, edit, write } from './projects';
 import { bundle, createProject, runTool, startWorker } from './workers-project';
 
@@ -141,87 +142,87 @@ const LIFETIMES = {
   },
 };
 
-describe.each([
-  ["the generator's settings", {}],
-  ["the manual's oldest date", OLDEST],
-])('with %s', (_, compatibility) => {
-  let plain, whole;
-  beforeAll(() => {
-    [plain, whole] = ['index', 'whole'].map((name) =>
-      bundle(folder, `src/${name}.ts`, compatibility),
-    );
-  });
+describe.each(matrix([["the generator's settings", {}]], [["the manual's oldest date", OLDEST]]))(
+  'with %s',
+  (_, compatibility) => {
+    let plain, whole;
+    beforeAll(() => {
+      [plain, whole] = ['index', 'whole'].map((name) =>
+        bundle(folder, `src/${name}.ts`, compatibility),
+      );
+    });
 
-  it("the manual's Worker runs as it is written", async () => {
-    const { url, tokenOf } = await startWith(plain);
-    expect([await call(`${url}/me`), await call(`${url}/me`, tokenOf('member'))]).toMatchObject([
-      { status: 401 },
-      {
-        status: 200,
-        body: { id: 'member', wallets: [{ chain: 'eip155' }] },
-        cache: 'private, no-store',
-      },
-    ]);
-  });
+    it("the manual's Worker runs as it is written", async () => {
+      const { url, tokenOf } = await startWith(plain);
+      expect([await call(`${url}/me`), await call(`${url}/me`, tokenOf('member'))]).toMatchObject([
+        { status: 401 },
+        {
+          status: 200,
+          body: { id: 'member', wallets: [{ chain: 'eip155' }] },
+          cache: 'private, no-store',
+        },
+      ]);
+    });
 
-  it('the Hono example answers and logs each refusal of the common table', async () => {
-    const { issuer, url, tokenOf, status, stop } = await startWith(whole);
-    const rows = [...tableRefusals(issuer), ...lookupRefusals(issuer)];
-    for (const { code, status, headers, path = '/me', method } of rows) {
-      expect(await call(url + path, headers, method)).toMatchObject({
-        status,
-        body: { code },
-        challenge: challengeOf(code),
-        cache: 'private, no-store',
-      });
-    }
-    const admin = asBearer(issuer.accessToken({ scope: 'user:basic admin' }));
-    expect([await status(tokenOf('member')), await status(admin, '/admin')]).toEqual([200, 200]);
-    const log = await stop();
-    expect(log.match(/^\w+(?=: )/gm)).toEqual(rows.slice(1).map(({ code }) => code));
-    expect(log).not.toMatch(/eyJ[\w-]{20}/);
-  });
+    it('the Hono example answers and logs each refusal of the common table', async () => {
+      const { issuer, url, tokenOf, status, stop } = await startWith(whole);
+      const rows = [...tableRefusals(issuer), ...lookupRefusals(issuer)];
+      for (const { code, status, headers, path = '/me', method } of rows) {
+        expect(await call(url + path, headers, method)).toMatchObject({
+          status,
+          body: { code },
+          challenge: challengeOf(code),
+          cache: 'private, no-store',
+        });
+      }
+      const admin = asBearer(issuer.accessToken({ scope: 'user:basic admin' }));
+      expect([await status(tokenOf('member')), await status(admin, '/admin')]).toEqual([200, 200]);
+      const log = await stop();
+      expect(log.match(/^\w+(?=: )/gm)).toEqual(rows.slice(1).map(({ code }) => code));
+      expect(log).not.toMatch(/eyJ[\w-]{20}/);
+    });
 
-  it('an outage of the keys is a 503, whose cause is in the log alone', async () => {
-    const { dynamic, url, tokenOf, stop } = await startWith(whole);
-    dynamic.isDown = true;
-    const { status, body } = await call(`${url}/me`, tokenOf('member'));
-    expect([status, body]).toEqual([
-      503,
-      { code: 'keys_unavailable', message: 'Try again shortly.' },
-    ]);
-    expect(await stop()).toContain('it answered HTTP 500');
-  });
+    it('an outage of the keys is a 503, whose cause is in the log alone', async () => {
+      const { dynamic, url, tokenOf, stop } = await startWith(whole);
+      dynamic.isDown = true;
+      const { status, body } = await call(`${url}/me`, tokenOf('member'));
+      expect([status, body]).toEqual([
+        503,
+        { code: 'keys_unavailable', message: 'Try again shortly.' },
+      ]);
+      expect(await stop()).toContain('it answered HTTP 500');
+    });
 
-  it('a webhook signs a user out', async () => {
-    const { issuer, url, tokenOf, status } = await startWith(plain);
-    const actor = tokenOf('actor');
-    await status(actor);
-    issuer.revokeSession('actor');
-    const signOut = () => deliver(url, event('user.session.revoked', issuer.environmentId, {}));
-    expect([await status(actor), await signOut(), await status(actor)]).toEqual([200, 204, 401]);
-    await expectWebhookRoute(url, { answersEarly: true });
-  });
+    it('a webhook signs a user out', async () => {
+      const { issuer, url, tokenOf, status } = await startWith(plain);
+      const actor = tokenOf('actor');
+      await status(actor);
+      issuer.revokeSession('actor');
+      const signOut = () => deliver(url, event('user.session.revoked', issuer.environmentId, {}));
+      expect([await status(actor), await signOut(), await status(actor)]).toEqual([200, 204, 401]);
+      await expectWebhookRoute(url, { answersEarly: true });
+    });
 
-  it("discarding a webhook's long body logs nothing but the refusal", async () => {
-    const { url, stop } = await startWith(plain);
-    const rest = { 'x-dynamic-signature-256': 'junk', 'content-length': 500e6 };
-    expect(await postExactly(url, rest, 'x'.repeat(2e6))).toBe(401);
-    expect(await deliver(url, 'x'.repeat(3e6))).toBe(401);
-    expect(await deliver(url, event('ping', 'environment', {}))).toBe(204);
-    await sleep(500);
-    expect(await stop()).toMatch(/^(The webhook's body is too long.*\n){2}$/);
-  });
+    it("discarding a webhook's long body logs nothing but the refusal", async () => {
+      const { url, stop } = await startWith(plain);
+      const rest = { 'x-dynamic-signature-256': 'junk', 'content-length': 500e6 };
+      expect(await postExactly(url, rest, 'x'.repeat(2e6))).toBe(401);
+      expect(await deliver(url, 'x'.repeat(3e6))).toBe(401);
+      expect(await deliver(url, event('ping', 'environment', {}))).toBe(204);
+      await sleep(500);
+      expect(await stop()).toMatch(/^(The webhook's body is too long.*\n){2}$/);
+    });
 
-  it.each(Object.entries(LIFETIMES))('%s', (_, play) => play(whole));
+    it.each(Object.entries(LIFETIMES))('%s', (_, play) => play(whole));
 
-  it('debug lines are printed when asked for', async () => {
-    const variables = { NODE_DEBUG: 'passport-dynamic' };
-    const { tokenOf, status, stop } = await startWith(whole, { variables });
-    await status(tokenOf('member'));
-    expect(await stop()).toMatch(/fetched the keys.*looked up a user/s);
-  });
-});
+    it('debug lines are printed when asked for', async () => {
+      const variables = { NODE_DEBUG: 'passport-dynamic' };
+      const { tokenOf, status, stop } = await startWith(whole, { variables });
+      await status(tokenOf('member'));
+      expect(await stop()).toMatch(/fetched the keys.*looked up a user/s);
+    });
+  },
+);
 
 it('a day before the oldest date, a fetch fails at once, and the log says why', async () => {
   const date = new Date(Date.parse(OLDEST.date) - 86_400_000).toISOString().slice(0, 10);
