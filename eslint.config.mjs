@@ -41,6 +41,14 @@ export default defineConfig(
     },
   },
   {
+    // Passport's types declare an empty Express.User, and a req.user that is optional behind a guard.
+    files: ['docs/examples/production.ts'],
+    rules: {
+      '@typescript-eslint/no-empty-object-type': 'off',
+      '@typescript-eslint/no-non-null-assertion': 'off',
+    },
+  },
+  {
     // Specs have no annotations, but a forgotten await would leave an assertion unchecked.
     files: ['spec/**/*.{ts,mts}'],
     extends: [tseslint.configs.recommended],

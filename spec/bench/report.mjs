@@ -2,8 +2,6 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { format, resolveConfig } from 'prettier';
 import { drawChart } from './chart.mjs';
-import { BASE_STATIC, OURS_STATIC } from './start-up.mjs';
-import { FAST, FAST_CACHED, OURS, RECIPE, WITH_WALLETS } from './subjects.mjs';
 
 const PAGE = 'docs/performance.md';
 
@@ -11,27 +9,6 @@ const table = (head, rows) =>
   [head, head.map((_, i) => (i ? '--:' : '--')), ...rows]
     .map((row) => `| ${row.join(' | ')} |`)
     .join('\n');
-
-function ratios({ first, repeated, largeRepeated, express, startUp }) {
-  const against = (times, peer) => times[OURS] / times[peer];
-  const rows = [
-    [`Time at first sight, against ${RECIPE}`, against(first, RECIPE)],
-    [`Time at first sight, against ${FAST}`, against(first, FAST)],
-    [`Time when repeated, against ${RECIPE}`, against(repeated, RECIPE)],
-    [`Time when repeated, against ${FAST_CACHED}`, against(repeated, FAST_CACHED)],
-    ['The same for a large ID token', against(largeRepeated, FAST_CACHED)],
-    ['Time with wallets from memory, against without', repeated[WITH_WALLETS] / repeated[OURS]],
-    [`Express throughput, against ${FAST_CACHED}`, against(express, FAST_CACHED)],
-    [
-      'Time to load with `publicKey`, against passport-jwt',
-      startUp[OURS_STATIC].ready / startUp[BASE_STATIC].ready,
-    ],
-  ];
-  return table(
-    [OURS, 'Ratio'],
-    rows.map(([label, ratio]) => [label, ratio.toFixed(2)]),
-  );
-}
 
 export async function toMarkdown(results) {
   const { accessSize, largeSize, express, startUp, heap } = results;
@@ -50,7 +27,6 @@ export async function toMarkdown(results) {
   const text = [
     `Node ${process.versions.node} on ${process.platform}, ${cpus().length} cores of ${cpus()[0].model.trim()}. ` +
       `An access token is ${accessSize} kB, and a large ID token ${largeSize} kB.`,
-    ratios(results),
     table(
       ['Microseconds a token', ...Object.keys(columns)],
       Object.keys(results.repeated).map((name) => [

@@ -5,8 +5,8 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { median } from './calls.mjs';
 
-export const OURS_STATIC = 'passport-dynamic, publicKey';
-export const BASE_STATIC = 'passport-jwt, a PEM';
+const OURS_STATIC = 'passport-dynamic, publicKey';
+const BASE_STATIC = 'passport-jwt, a PEM';
 const SUBJECTS = [
   OURS_STATIC,
   'passport-dynamic, JWKS',

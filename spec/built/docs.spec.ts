@@ -17,14 +17,11 @@ it('lists every page in the README', () => {
   expect(PAGES.slice(1).filter((page) => !read('README.md').includes(`](${page}) `))).toEqual([]);
 });
 
-it('has no JavaScript but what the system tests run', () => {
+it('has no JavaScript but what the specs run', () => {
   expect(PAGES.flatMap((page) => codeBlocks(page, 'js').map(() => page))).toEqual([
-    ...Array(4).fill('README.md'),
+    ...Array(5).fill('README.md'),
     'docs/migrating.md',
     ...Array(2).fill('docs/testing.md'),
-    ...Array(2).fill('docs/user.md'),
-    ...Array(3).fill('docs/wallets.md'),
-    ...Array(3).fill('docs/webhooks.md'),
   ]);
 });
 

@@ -19,7 +19,7 @@ it("the manual's TypeScript compiles", async () => {
   rmSync(folder, { recursive: true, force: true });
   writeSnippets(folder);
   writeFileSync(`${folder}/tsconfig.json`, '{ "extends": "../../spec/types/tsconfig.json" }');
-  expect(codeBlocks('README.md', 'ts')).not.toEqual([]);
+  expect(codeBlocks('docs/options.md', 'ts')).not.toEqual([]);
   expect(methodCalls()).toContain('await users.forget(userId)');
   expect(await compile(folder)).toEqual(CLEAN);
 });

@@ -1,18 +1,26 @@
 // The manual's blocks of code, run as they stand.
-import * as trpc from '@trpc/server';
 import { fetchRequestHandler } from '@trpc/server/adapters/fetch';
 import { Redis } from 'ioredis';
 import * as dynamic from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { signedIn, t } from '../../docs/examples/trpc';
 import { CHANGES } from '../../lib/users/events';
 import { business, email, ethereum, solana } from '../helpers/credentials';
-import { codeBlocks, codeBlockWith, inlineCode, PAGES, read, withReceive } from '../helpers/docs';
-import { asBearer, asCookie, call, serve } from '../helpers/http';
+import {
+  codeBlocks,
+  codeBlockWith,
+  inlineCode,
+  PAGES,
+  read,
+  webhookRoute,
+  withReceive,
+} from '../helpers/docs';
+import { asBearer, call, serve } from '../helpers/http';
 import { outage } from '../helpers/issuer';
 import { codeOf, freezeTimeouts, sleep, watchWarnings } from '../helpers/strategy';
-import { down, mapStore, withApi } from '../helpers/users';
-import { EXPRESSES, UNENCODED_URLS } from './hosts';
+import { down, mapStore } from '../helpers/users';
+import { EXPRESSES } from './hosts';
 import { runCode } from './run-code';
 
 const { DynamicStrategy, DynamicUsers } = dynamic;
@@ -60,20 +68,18 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
     return serve(app);
   }
 
-  it('the wallets route answers with wallets or the right error, and lives', async () => {
-    const users = new DynamicUsers({ environmentId, apiToken });
-    const url = `${await serveBlock('docs/wallets.md', "'/wallets'", { users })}/wallets`;
-    expect((await call(url, asBearer('x'))).status).toBe(401);
-    expect(await call(url, asCookie(issuer.accessToken()))).toMatchObject({
-      body: [{ chain: 'eip155' }],
-      cache: 'private, no-store',
-    });
-    expect(await call(url, asCookie(issuer.accessToken({ sid: 'revoked' })))).toMatchObject({
-      status: 401,
-      challenge: expect.stringContaining('user_refused'),
-    });
-    api.mockRejectedValue(new Error('down'));
-    expect((await call(url, asCookie(tokenOf('new')))).status).toBe(503);
+  it("the README's first lines guard a route", async () => {
+    const [app, passport] = [express(), new Passport()];
+    const code = codeBlockWith('README.md', "'/hello'").replace(
+      'your-environment-id',
+      environmentId,
+    );
+    await runCode(code, { app }, { passport });
+    const url = `${await serve(app)}/hello`;
+    expect([
+      await call(url, {}, 'POST'),
+      await call(url, asBearer(tokenOf('me')), 'POST'),
+    ]).toMatchObject([{ status: 401 }, { body: { id: 'me' } }]);
   });
 
   it.each([
@@ -107,27 +113,12 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
     expect(await pay('stays')).toBe(503);
   });
 
-  it('the sign-out route can be sent again once the store takes writes', async () => {
-    const store = mapStore();
-    const [users, other] = [0, 1].map(() => withApi({ environmentId, store }).users);
-    const url = await serveBlock('docs/webhooks.md', "'/sign-out'", { users });
-    const signOut = async (token) =>
-      (await call(`${url}/sign-out`, asBearer(token), 'POST')).status;
-    store.set.mockImplementationOnce(down).mockImplementationOnce(down);
-    const token = tokenOf('me');
-    expect([await signOut('x'), await signOut(token), await signOut(token)]).toEqual([
-      401, 503, 204,
-    ]);
-    const strategy = new DynamicStrategy(options, other.check);
-    expect(await codeOf(strategy.verifyToken(token))).toBe('user_refused');
-  });
-
   it.each(webhookCases())('the webhook route answers %s', async (_, given, sent, status, calls) => {
     const handleEvent = vi.fn(given.handleEvent);
     vi.stubEnv('DYNAMIC_WEBHOOK_SECRET', given.secret);
-    const url = await serveBlock('docs/webhooks.md', "app.post('/webhooks", {
-      users: { handleEvent },
-    });
+    const app = express();
+    await runCode(webhookRoute(), { app, users: { handleEvent } });
+    const url = await serve(app);
     const reply = await fetch(`${url}/webhooks/dynamic`, { method: 'POST', ...sent });
     expect([reply.status, handleEvent.mock.calls.length]).toEqual([status, calls]);
   });
@@ -176,66 +167,33 @@ it('the events to subscribe to are those that handleEvent acts on', () => {
   expect(list.match(/(?<=`)[\w.]+(?=`)/g).sort()).toEqual([...CHANGES.keys()].sort());
 });
 
-describe("the manual's Redis client", () => {
-  async function both() {
-    const ioredis = {
-      Redis: class extends Redis {
-        constructor(url, options) {
-          super(url, { ...options, lazyConnect: true });
-        }
-      },
-    };
-    const env = { DYNAMIC_REDIS_URL: 'redis://:hunter2@127.0.0.1:1' };
-    const { redis } = await runBlock('docs/wallets.md', 'redisStore', { env }, { ioredis });
-    const { connectRedis } = await runCode(read('docs/examples/redis.ts'), {}, { ioredis });
-    return [redis, connectRedis(env.DYNAMIC_REDIS_URL)];
+describe("the example's Redis client", () => {
+  async function connect() {
+    class Lazy extends Redis {
+      constructor(url, options) {
+        super(url, { ...options, lazyConnect: true });
+      }
+    }
+    const example = await runCode(read('docs/examples/redis.ts'), {}, { ioredis: { Redis: Lazy } });
+    return example.connectRedis('redis://:hunter2@127.0.0.1:1');
   }
 
-  it('has the options of redis.ts', async () => {
-    const [pasted, copied] = (await both()).map(({ options }) =>
-      Object.entries(options).map(String),
-    );
-    expect(pasted).toEqual(copied);
-  });
-
   it('tries to connect each second, however long Redis has been away', async () => {
-    for (const { options } of await both()) {
-      expect([1, 20, 10_000].map(options.retryStrategy)).toEqual([50, 1000, 1000]);
-    }
+    expect([1, 20, 10_000].map((await connect()).options.retryStrategy)).toEqual([50, 1000, 1000]);
   });
 
   it("logs an error's message, and none of its fields", async () => {
-    const error = Object.assign(new Error('WRONGPASS'), { command: { args: ['hunter2'] } });
-    for (const redis of await both()) {
-      console.error.mockClear();
-      redis.emit('error', error);
-      // Node gives this, with no message, for a host of several addresses, such as localhost.
-      redis.emit('error', new AggregateError([]));
-      expect(console.error.mock.calls).toEqual([['Redis: WRONGPASS'], ['Redis: AggregateError']]);
-    }
+    const redis = await connect();
+    redis.emit('error', Object.assign(new Error('WRONGPASS'), { command: { args: ['hunter2'] } }));
+    // Node gives this, with no message, for a host of several addresses, such as localhost.
+    redis.emit('error', new AggregateError([]));
+    expect(console.error.mock.calls).toEqual([['Redis: WRONGPASS'], ['Redis: AggregateError']]);
   });
 });
 
-it.each([undefined, '', '"redis://:hunter2@127.0.0.1"', ...UNENCODED_URLS])(
-  "the manual's Redis block stops the app for the address %j, and does not show it",
-  async (DYNAMIC_REDIS_URL) => {
-    const run = runBlock(
-      'docs/wallets.md',
-      'redisStore',
-      { env: { DYNAMIC_REDIS_URL } },
-      { ioredis: {} },
-    );
-    await expect(run).rejects.toThrow(/^Set DYNAMIC_REDIS_URL(?!.*hunter2).*percent-encode/);
-  },
-);
-
 it("the page on the user picks a wallet, and trusts no profile's email", async () => {
-  const upsertAccount = vi.fn(async () => 'record');
-  const given = { DynamicStrategy, passport: { use() {} }, users, upsertAccount };
-  const { strategy } = await runBlock('docs/user.md', 'upsertAccount', given);
-  const user = await strategy.verifyToken(tokenOf('rich'));
-  expect(user.account).toBe('record');
-  expect(upsertAccount).toHaveBeenCalledWith({ dynamicId: 'rich', email: 'rich@example.com' });
+  const user = await new DynamicStrategy(options, users.load).verifyToken(tokenOf('rich'));
+  expect(user.verifiedEmail).toBe('rich@example.com');
   expect((await runBlock('docs/user.md', 'embeddedWallet', { user })).wallet.id).toBe(business.id);
   expect((await runBlock('docs/user.md', 'isStaff', { user })).isStaff).toBe(false);
 });
@@ -260,18 +218,6 @@ it('the page on testing gives a user a wallet and a verified email', async () =>
     verifiedEmail: 'ann@example.io',
     wallets: [{ id: 'wallet-1', provider: 'embeddedWallet' }],
   });
-});
-
-it("the README's Fetch handler answers with the user or the refusal", async () => {
-  const { GET } = await runBlock('README.md', 'function GET');
-  async function ask(headers) {
-    const reply = await GET(new Request('http://127.0.0.1/', { headers }));
-    return [await reply.json(), reply.headers.get('cache-control')];
-  }
-  expect([await ask(asCookie(tokenOf('me'))), await ask()]).toEqual([
-    [{ id: 'me' }, 'private, no-store'],
-    [{ code: 'missing_token' }, 'private, no-store'],
-  ]);
 });
 
 it.each([
@@ -304,8 +250,8 @@ it('no verify in the manual is warned of', async () => {
   const blocks = PAGES.flatMap((page) => [
     ...codeBlocks(page, 'js'),
     ...codeBlocks(page, 'ts'),
-  ]).filter((code) => /new DynamicStrategy.*\(claims[,)]/s.test(code));
-  expect(blocks).toHaveLength(4);
+  ]).filter((code) => /new DynamicStrategy.*\(claims[,):]/s.test(code));
+  expect(blocks).toHaveLength(3);
   for (const code of blocks) {
     await runCode(code, { ...IN_APP, DynamicStrategy, passport, users });
   }
@@ -330,17 +276,6 @@ it('the page on testing makes a token of a custom hostname', async () => {
   ]);
 });
 
-it("the README's Fetch handler, given users.load, answers an outage with a 503", async () => {
-  const code = codeBlockWith('README.md', 'function GET').replace(
-    '(options)',
-    '(options, users.load)',
-  );
-  const { GET } = await runCode(code, { options, users });
-  const reply = await GET(new Request('http://127.0.0.1/', { headers: asCookie(tokenOf('odd')) }));
-  expect([reply.status, await reply.json()]).toEqual([503, { code: 'user_unavailable' }]);
-  expect(console.error).toHaveBeenCalledExactlyOnceWith(expect.stringContaining('Cannot look up'));
-});
-
 it.each([
   [200, 'me', issuer.options, tokenOf('me')],
   [401, 'malformed_token', issuer.options, 'x'],
@@ -349,16 +284,10 @@ it.each([
   [503, 'user_unavailable', issuer.options, tokenOf('odd')],
 ])('tRPC answers %i, %s', async (status, text, options, token) => {
   const strategy = new DynamicStrategy(options, users.load);
-  const { t, signedIn } = await runBlock(
-    'docs/frameworks.md',
-    'initTRPC',
-    { strategy },
-    { '@trpc/server': trpc },
-  );
   const reply = await fetchRequestHandler({
     endpoint: '/',
     req: new Request('http://127.0.0.1/me', { headers: asBearer(token) }),
-    router: t.router({ me: signedIn.query(({ ctx }) => ctx.user.id) }),
+    router: t.router({ me: signedIn(strategy).query(({ ctx }) => ctx.user.id) }),
     createContext: ({ req, resHeaders }) => ({ req, resHeaders }),
   });
   const { result, error } = await reply.json();

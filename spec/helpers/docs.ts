@@ -41,47 +41,51 @@ export const nodeRedisSettings = () =>
     .filter((code) => /Queue|Water/.test(code))
     .join();
 
-/** The README's app with its lines for wallets, which `edit` may change first. */
-export function readmeAppWithWallets(edit = (lines) => lines) {
-  const [app, wallets] = codeBlocks('README.md', 'js');
-  return app.replace(/^passport\.use.*/m, edit(wallets));
-}
+export const readmeApp = () => codeBlockWith('README.md', '// app.mjs');
+
+export const readmeAppWithWallets = () =>
+  readmeApp().replace(/^passport\.use.*/m, codeBlockWith('README.md', 'users.load'));
 
 /** The README's app with the lines for sign-outs alone. */
-export const readmeAppWithNoToken = () =>
-  readmeAppWithWallets(() => codeBlockWith('docs/webhooks.md', 'apiToken: false'));
+export const readmeAppWithSignOuts = () =>
+  readmeApp().replace(/^passport\.use.*/m, '') + codeBlockWith('README.md', 'users.check');
 
-export const webhookRoute = () => codeBlockWith('docs/webhooks.md', "app.post('/webhooks");
+/** The README's route for Express, with its import. */
+export const webhookRoute = () =>
+  codeBlockWith('README.md', 'users.check').replace(
+    /DynamicUsers, |^(const users|passport).*/gm,
+    '',
+  );
 
 /** A host's lines for the webhook, below the function that they share. */
 export const withReceive = (lines) => codeBlockWith('docs/webhooks.md', 'function receive') + lines;
 
-/** The README's app with every block that extends it, each pasted as the manual says. */
-export function wholeReadmeApp() {
-  const [, , routes, jsonErrors] = codeBlocks('README.md', 'js');
-  const [payout, account] = codeBlocks('docs/user.md', 'js');
-  const app = readmeAppWithWallets((lines) => lines.replace(/^passport\.use.*/m, account));
-  return [
-    app.replace(/onRefusal.*/, 'refuseWithError: true,'),
-    'const upsertAccount = async (fields = {}) => Object.values(fields)[0];',
-    routes,
-    payout,
-    codeBlockWith('docs/wallets.md', "'/wallets'"),
-    webhookRoute(),
-    codeBlockWith('docs/webhooks.md', "'/sign-out'"),
-    jsonErrors,
-  ].join('\n');
-}
+/** The README's app with wallets, the webhook and its other routes. */
+export const wholeReadmeApp = () =>
+  readmeAppWithWallets() + webhookRoute() + codeBlockWith('README.md', "'/feed'");
 
-/** Adds the manual's Redis to an app that has the README's wallets. */
-export const withRedis = (app) =>
-  app
-    .replace(/^const users.*/m, codeBlockWith('docs/wallets.md', 'redisStore'))
-    .replace(/^app\.listen.*/m, codeBlockWith('docs/wallets.md', 'SIGTERM'));
+/** The examples that docs/going-live.md says to copy for the production app. */
+export const productionFiles = () =>
+  /^2\. From.*/m.exec(read('docs/going-live.md'))[0].match(/[\w-]+\.ts/g);
+
+export const productionApp = () => read('docs/examples/production.ts');
+
+/** Makes the two changes that docs/going-live.md gives for an app with no API token. */
+export const withoutApiToken = (app) =>
+  app.replace('...apiOptions,', '$& apiToken: false,').replace('users.load)', 'users.check)');
+
+export const withPayout = (app) =>
+  app.replace(
+    /^app\.get\('\/me'.*/m,
+    (me) => `${me}\n${codeBlockWith('docs/user.md', "'/payout'")}`,
+  );
 
 /** What the manual's snippets take as given. */
 const GIVEN = `
   const app: import('express').Express;
+  const express: typeof import('express'), passport: typeof import('passport');
+  const DynamicUsers: typeof import('passport-dynamic').DynamicUsers;
+  namespace Express { interface User { claims: import('passport-dynamic').DynamicClaims } }
   const request: Request;
   const environmentId: string, apiToken: string, publicKey: string, userId: string;
   const options: import('passport-dynamic').DynamicStrategyOptions;
@@ -111,6 +115,8 @@ export function writeSnippets(folder) {
       .forEach((code, i) => writeFileSync(`${folder}/${basename(page)}.${i}.mts`, code));
   }
   const imports = `import express, { json } from 'express'; import passport from 'passport';
+    declare const limit: string;
+    declare const req: { user: import('passport-dynamic').DynamicUser };
     declare const event: import('passport-dynamic').DynamicWebhookEvent`;
   writeFileSync(`${folder}/inline.mts`, [imports, ...methodCalls()].join(';\n'));
 }

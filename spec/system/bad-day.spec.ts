@@ -1,21 +1,21 @@
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect, it, vi } from 'vitest';
-import { readmeAppWithWallets, withRedis } from '../helpers/docs';
+import { productionFiles } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
 import { fetchesTo, listen, startScript } from '../helpers/process';
 import { wallet } from '../helpers/users';
 import { freePort, startRedis, variablesOf } from './helpers';
-import { write } from './projects';
+import { copyExamples, edit } from './projects';
 
-const SCRIPT = 'reports/bad-day/app.mts';
+const SCRIPT = 'reports/bad-day/production.ts';
 
-/** The README's app with wallets and Redis, which chooses availability, and whose ages a variable sets. */
+/** The production app, but it chooses availability, and a variable sets its ages. */
 function writeApp() {
-  const ages = '...JSON.parse(process.env.AGES)';
-  write('.', SCRIPT, withRedis(readmeAppWithWallets()).replace('requireStore: true', ages));
+  copyExamples('reports/bad-day', ...productionFiles());
+  edit('.', SCRIPT, 'requireStore: true', '...JSON.parse(process.env.AGES)');
 }
 
-it("the README's app gives wallets by cookie through a restart and two outages", async () => {
+it('with no requireStore, the production app gives wallets by cookie through a restart and two outages', async () => {
   writeApp();
   const issuer = createTestIssuer();
   const standIn = await listen(issuer);

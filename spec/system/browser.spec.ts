@@ -4,7 +4,7 @@ import { Passport } from 'passport';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { runCode } from '../examples/run-code';
-import { codeBlocks } from '../helpers/docs';
+import { readmeApp } from '../helpers/docs';
 import { serve } from '../helpers/http';
 import { DEMO_READY, startDemo } from '../helpers/process';
 import { launchChromium } from './helpers';
@@ -112,7 +112,7 @@ it("after a sign-out, the browser shows nothing that the README's app gave the u
   onTestFinished(() => void vi.restoreAllMocks());
   const passport = new Passport();
   const { app } = await runCode(
-    codeBlocks('README.md', 'js')[0].replace(/^app\.listen.*/m, ''),
+    readmeApp().replace(/^app\.listen.*/m, ''),
     { process: { env: { DYNAMIC_ENVIRONMENT_ID: issuer.environmentId } } },
     { express, passport },
   );

@@ -8,7 +8,7 @@ import { edit, install, logVersions, runWith, write } from './projects';
 
 const FLAGS = '--use-npm --yes --skip-install --disable-git';
 
-export const GENERATORS = {
+const GENERATORS = {
   '16': `create-next-app@16 NAME ${FLAGS}`,
   '16-without-cache-components': `create-next-app@16 NAME ${FLAGS} --no-cache-components`,
   '14': 'create-next-app@14 NAME --use-npm',

@@ -7,18 +7,23 @@ import { beforeAll, describe, expect, it, vi } from 'vitest';
 import {
   codeBlocks,
   codeBlockWith,
-  inlineCode,
+  productionApp,
+  productionFiles,
+  readmeApp,
+  readmeAppWithSignOuts,
   readmeAppWithWallets,
   webhookRoute,
   wholeReadmeApp,
-  withRedis,
+  withoutApiToken,
+  withPayout,
 } from '../helpers/docs';
 import { asBearer, asCookie, call } from '../helpers/http';
 import { inPlaceOfDynamic, LOOPBACK_ONLY } from '../helpers/process';
 import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { freePort, startRedis, startServer, startStandIn } from './helpers';
+import { matrix } from './matrix';
 import { startCachingNginx } from './nginx';
-import { copyWorkingTree, createScratch, run } from './projects';
+import { copyExamples, copyWorkingTree, createScratch, run } from './projects';
 import { IMPORT, REQUIRE } from './scripts';
 
 const { scratch, pack, newProject } = createScratch();
@@ -52,11 +57,15 @@ const APP_MODULE = `
     return app;
   };`;
 
-it.each([
-  ['jest@29', 'jest'],
-  ['jest@30', 'jest'],
-  ['vitest@4', 'vitest run --globals'],
-])("passes the manual's tests under default %s", (runner, command) => {
+it.each(
+  matrix(
+    [['jest@30', 'jest']],
+    [
+      ['jest@29', 'jest'],
+      ['vitest@4', 'vitest run --globals'],
+    ],
+  ),
+)("passes the manual's tests under default %s", (runner, command) => {
   const folder = newProject(runner, pack().tarball, runner, 'express', 'supertest');
   writeFileSync(join(folder, 'app.js'), APP_MODULE);
   for (const file of ['auth.test.js', 'sign-out.test.js']) {
@@ -75,8 +84,12 @@ async function startApp(folder, file, more = '') {
     join(folder, '.env'),
     `DYNAMIC_ENVIRONMENT_ID=${environmentId}\nDYNAMIC_API_TOKEN=${apiToken}\n${more}`,
   );
-  const command = [process.execPath, '--env-file=.env', file];
-  const server = await startServer(folder, command, await inPlaceOfDynamic(issuer));
+  const command = [process.execPath, '--env-file=.env', ...file.split(' ')];
+  const server = await startServer(folder, command, {
+    ...(await inPlaceOfDynamic(issuer)),
+    // Under Vitest's value, Express would log no error.
+    NODE_ENV: 'production',
+  });
   return Object.assign((headers = {}) => call(`${server.url}/me`, headers), server);
 }
 
@@ -96,7 +109,7 @@ async function expectWalletsAndJsonErrors(ask) {
     body: { code: 'missing_token' },
     challenge: 'Bearer realm="dynamic"',
   });
-  expect((await ask(asBearer(issuer.accessToken({ sid: 'revoked' })))).body).toEqual({
+  expect((await ask(asBearer(issuer.accessToken({ sid: 'revoked' })))).body).toMatchObject({
     code: 'user_refused',
   });
   issuer.setUser('odd', { verifiedCredentials: null });
@@ -106,179 +119,159 @@ async function expectWalletsAndJsonErrors(ask) {
   });
 }
 
-describe.each([
-  ['tarball', () => pack().tarball],
-  ['git', gitUrl],
-])('installed from %s', (name, source) => {
-  let folder;
-  beforeAll(() => {
-    const others = 'passport express ioredis @types/passport @types/express'.split(' ');
-    folder = newProject(name, source(), ...others);
-  });
-  const write = (file, code) => writeFileSync(join(folder, file), code);
-
-  it.each([
-    ['require.cjs', REQUIRE],
-    ['import.mjs', IMPORT],
-  ])('verifies a token from %s', (file, code) => {
-    write(file, code);
-    expect(run(folder, process.execPath, file)).toBe('me\n');
-  });
-
-  const [app] = codeBlocks('README.md', 'js');
-
-  it("runs the README's app", async () => {
-    write('app.mjs', app);
-    const ask = await startApp(folder, 'app.mjs');
-    const token = issuer.accessToken();
-    const replies = await Promise.all([{}, asBearer(token), asCookie(token)].map(ask));
-    expect(replies.map(({ status }) => status)).toEqual([401, 200, 200]);
-  });
-
-  it('takes it live by variables alone, and until then logs what to set', async () => {
-    write('app.mjs', app);
-    const iss = `auth.example.io/${issuer.environmentId}`;
-    const from = (aud) => asCookie(issuer.accessToken({ iss, aud }));
-    const sandbox = await startApp(
-      folder,
-      'app.mjs',
-      'DYNAMIC_CUSTOM_HOSTNAME=\nDYNAMIC_AUDIENCE=',
-    );
-    for (const headers of [{}, from('https://app.example.io')]) await sandbox(headers);
-    expect(await sandbox.stop()).toMatch(/^[^\n]*set customHostname: "auth.example.io"\.\n$/);
-
-    const variables = codeBlocks('docs/going-live.md', 'sh')[0]
-      .match(/.*example\.io\n/g)
-      .join('');
-    const live = await startApp(folder, 'app.mjs', variables);
-    expect((await live(from('https://app.example.io'))).status).toBe(200);
-    expect((await live(from('https://other.example'))).status).toBe(401);
-  });
-
-  it("runs it with the README's wallets and JSON errors", async () => {
-    write('app.mjs', wholeReadmeApp());
-    await expectWalletsAndJsonErrors(await startApp(folder, 'app.mjs'));
-  });
-
-  it("runs the manual's routes in it, with the variables of Going live", async () => {
-    write('app.mjs', wholeReadmeApp());
-    const live = codeBlocks('docs/going-live.md', 'sh')[0].replace(/^.*(_ID|_TOKEN)=.*/gm, '');
-    const { url, stop } = await startApp(folder, 'app.mjs', live);
-    const { DYNAMIC_AUDIENCE: aud, DYNAMIC_WEBHOOK_SECRET: secret } = parseEnv(live);
-    const iss = `auth.example.io/${issuer.environmentId}`;
-    const user = asCookie(issuer.accessToken({ iss, aud, sub: 'actor', sid: name }));
-    const replies = [
-      ['/me', user],
-      ['/feed'],
-      ['/admin', user],
-      ['/wallets', user],
-      ['/payout', user, 'POST'],
-    ].map(([path, ...rest]) => call(url + path, ...rest));
-    expect(await Promise.all(replies)).toMatchObject([
-      { body: { account: 'actor' }, cache: 'private, no-store' },
-      { body: { hello: 'guest' }, cache: 'private, no-store' },
-      { body: { code: 'insufficient_scope' } },
-      { body: [{ chain: 'eip155' }] },
-      { status: 403 },
-    ]);
-
-    issuer.revokeSession(name);
-    const signOut = event('user.session.revoked', issuer.environmentId, { id: name });
-    const after = async (key) => [
-      await deliver(url, signOut, signature(signOut, key)),
-      (await call(`${url}/me`, user)).status,
-    ];
-    expect(await after('wrong')).toEqual([401, 200]);
-    expect(await after(secret)).toEqual([204, 401]);
-    expect((await stop()).match(/Check the secret/g)).toHaveLength(1);
-  });
-
-  if (name === 'tarball') {
-    it('with Redis and a webhook, signs a user out of two processes, which exit on SIGTERM', async () => {
-      const webhook = webhookRoute();
-      write('app.mjs', withRedis(readmeAppWithWallets()) + webhook);
-      const { redis, lines } = await startSharing();
-      const a = await startApp(folder, 'app.mjs', lines);
-      const b = await startApp(folder, 'app.mjs', lines);
-      const user = asCookie(issuer.accessToken({ sub: 'actor', sid: 'shared' }));
-      const statuses = async () => [(await b(user)).status, (await a(user)).status];
-      expect(await statuses()).toEqual([200, 200]);
-      issuer.revokeSession('shared');
-      expect(await statuses()).toEqual([200, 200]);
-
-      const signOut = event('user.session.revoked', issuer.environmentId, { id: 'shared' });
-      expect([await deliver(a.url, signOut), await statuses()]).toEqual([204, [401, 401]]);
-      a.child.kill('SIGTERM');
-      expect((await a.ended).code).toBe(0);
-
-      await redis.stop();
-      expect(await deliver(b.url, signOut)).toBe(503);
-      b.child.kill('SIGTERM');
-      expect((await b.ended).code).toBe(0);
-    }, 60_000);
+describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
+  'installed from %s',
+  (name, source) => {
+    let folder;
+    beforeAll(() => {
+      const others = 'passport express ioredis tsx @types/passport @types/express'.split(' ');
+      folder = newProject(name, source(), ...others);
+      copyExamples(folder, ...productionFiles());
+    });
+    const write = (file, code) => writeFileSync(join(folder, file), code);
 
     it.each([
-      ['node app.mjs', wholeReadmeApp()],
-      ['npm start', withRedis(wholeReadmeApp())],
-    ])("runs under the manual's stand-in by %s, and ends with it", async (command, code) => {
-      write('app.mjs', code);
-      run(folder, 'npm', 'pkg', 'set', 'scripts.start=node app.mjs');
-      const { DYNAMIC_REDIS_URL } = parseEnv((await startSharing()).lines);
-      const env = { ...LOOPBACK_ONLY, DYNAMIC_REDIS_URL, npm_config_update_notifier: 'false' };
-      const { url, token, child } = await startStandIn(folder, command, env);
-      const user = asBearer(token);
-      expect((await call(`${url}/me`, user)).body.wallets).toMatchObject([{ chain: 'eip155' }]);
-      // The route has looked the user up afresh, and was given no address.
-      expect((await call(`${url}/payout`, user, 'POST')).status).toBe(403);
-
-      child.kill('SIGTERM');
-      await vi.waitFor(async () => {
-        expect(child.exitCode ?? child.signalCode).not.toBeNull();
-        await expect(call(url)).rejects.toThrow('fetch failed');
-      }, 20_000);
+      ['require.cjs', REQUIRE],
+      ['import.mjs', IMPORT],
+    ])('verifies a token from %s', (file, code) => {
+      write(file, code);
+      expect(run(folder, process.execPath, file)).toBe('me\n');
     });
 
-    it.each([
-      ['gives each visitor their own reply', app, ['ann', 'bob', 401]],
-      ['would not without its header', app.replace(/.*Cache-Control.*/, ''), ['ann', 'ann', 'ann']],
-    ])("behind a caching nginx, the README's app %s", async (_, code, seen) => {
-      write('app.mjs', code);
-      const url = await startCachingNginx((await startApp(folder, 'app.mjs')).url);
-      async function visit(sub) {
-        const { status, body } = await call(
-          `${url}/me`,
-          sub && asCookie(issuer.accessToken({ sub })),
-        );
-        return body.id ?? status;
-      }
-      expect([await visit('ann'), await visit('bob'), await visit()]).toEqual(seen);
-    });
-  }
+    const app = readmeApp();
 
-  it('compiles in a strict TypeScript project, declarations included, and runs', async () => {
-    cpSync('spec/types/usage.ts', join(folder, 'usage.cts'));
-    write('typed.mts', IMPORT);
-    const server = inlineCode('README.md')
-      .filter((code) => code.startsWith('const '))
-      .reduce(
-        (code, typed) => code.replace(typed.split(':')[0], typed),
-        withRedis(wholeReadmeApp()),
-      )
-      .replaceAll('req.user.claims', 'req.user!.claims')
-      .replace('res.json(req.user)', 'res.json(req.user?.wallets.length)');
-    write('server.mts', server + codeBlockWith('README.md', 'declare global'));
-    const compilerOptions = {
-      strict: true,
-      module: 'nodenext',
-      skipLibCheck: false,
-      outDir: 'out',
-    };
-    write('tsconfig.json', JSON.stringify({ compilerOptions }));
-    run('.', 'npx', 'tsc', '-p', folder);
-    expect(run(folder, process.execPath, 'out/typed.mjs')).toBe('me\n');
-    const ask = await startApp(folder, 'out/server.mjs', (await startSharing()).lines);
-    expect([(await ask()).status, (await ask(asCookie(issuer.accessToken()))).body]).toEqual([
-      401, 1,
-    ]);
-  });
-});
+    it("runs the README's app", async () => {
+      write('app.mjs', app);
+      const ask = await startApp(folder, 'app.mjs');
+      const token = issuer.accessToken();
+      const replies = await Promise.all([{}, asBearer(token), asCookie(token)].map(ask));
+      expect(replies.map(({ status }) => status)).toEqual([401, 200, 200]);
+    });
+
+    it('takes it live by variables alone, and until then logs what to set', async () => {
+      write('app.mjs', app);
+      const iss = `auth.example.io/${issuer.environmentId}`;
+      const from = (aud) => asCookie(issuer.accessToken({ iss, aud }));
+      const sandbox = await startApp(
+        folder,
+        'app.mjs',
+        'DYNAMIC_CUSTOM_HOSTNAME=\nDYNAMIC_AUDIENCE=',
+      );
+      for (const headers of [{}, from('https://app.example.io')]) await sandbox(headers);
+      expect(await sandbox.stop()).toMatch(/^[^\n]*set customHostname: "auth.example.io"\.\n$/);
+
+      const variables = codeBlocks('docs/going-live.md', 'sh')[0]
+        .match(/.*example\.io\n/g)
+        .join('');
+      const live = await startApp(folder, 'app.mjs', variables);
+      expect((await live(from('https://app.example.io'))).status).toBe(200);
+      expect((await live(from('https://other.example'))).status).toBe(401);
+    });
+
+    it("runs it with the README's lines for sign-outs", async () => {
+      write('app.mjs', readmeAppWithSignOuts());
+      const ask = await startApp(folder, 'app.mjs', `DYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}`);
+      const user = asBearer(issuer.accessToken({ sid: 'leaves' }));
+      const signOut = event('user.session.revoked', issuer.environmentId, { id: 'leaves' });
+      expect([
+        (await ask(user)).status,
+        await deliver(ask.url, signOut),
+        (await ask(user)).status,
+      ]).toEqual([200, 204, 401]);
+    });
+
+    it('runs the production app, with wallets and JSON errors', async () => {
+      const { lines } = await startSharing();
+      await expectWalletsAndJsonErrors(await startApp(folder, '--import tsx production.ts', lines));
+    });
+
+    it("runs the README's other routes in its app, with the variables of Going live", async () => {
+      write('app.mjs', wholeReadmeApp());
+      const live = codeBlocks('docs/going-live.md', 'sh')[0].replace(/^.*(_ID|_TOKEN)=.*/gm, '');
+      const { url, stop } = await startApp(folder, 'app.mjs', live);
+      const { DYNAMIC_AUDIENCE: aud, DYNAMIC_WEBHOOK_SECRET: secret } = parseEnv(live);
+      const iss = `auth.example.io/${issuer.environmentId}`;
+      const user = asCookie(issuer.accessToken({ iss, aud, sub: 'actor', sid: name }));
+      const replies = [['/me', user], ['/feed'], ['/admin', user]].map(([path, ...rest]) =>
+        call(url + path, ...rest),
+      );
+      expect(await Promise.all(replies)).toMatchObject([
+        { body: { wallets: [{ chain: 'eip155' }] }, cache: 'private, no-store' },
+        { body: { hello: 'guest' }, cache: 'private, no-store' },
+        { status: 403 },
+      ]);
+
+      issuer.revokeSession(name);
+      const signOut = event('user.session.revoked', issuer.environmentId, { id: name });
+      const after = async (key) => [
+        await deliver(url, signOut, signature(signOut, key)),
+        (await call(`${url}/me`, user)).status,
+      ];
+      expect(await after('wrong')).toEqual([401, 200]);
+      expect(await after(secret)).toEqual([204, 401]);
+      expect((await stop()).match(/Check the secret/g)).toHaveLength(1);
+    });
+
+    if (name === 'tarball') {
+      it.each([
+        ['node app.mjs', 404],
+        // The route has looked the user up afresh, and was given no address.
+        ['npm start', 403],
+      ])("runs under the manual's stand-in by %s, and ends with it", async (command, payout) => {
+        write('app.mjs', wholeReadmeApp());
+        write('payout.ts', withPayout(productionApp()));
+        run(folder, 'npm', 'pkg', 'set', 'scripts.start=node --import tsx payout.ts');
+        const { DYNAMIC_REDIS_URL } = parseEnv((await startSharing()).lines);
+        const env = { ...LOOPBACK_ONLY, DYNAMIC_REDIS_URL, npm_config_update_notifier: 'false' };
+        const { url, token, child } = await startStandIn(folder, command, env);
+        const user = asBearer(token);
+        expect((await call(`${url}/me`, user)).body.wallets).toMatchObject([{ chain: 'eip155' }]);
+        expect((await call(`${url}/payout`, user, 'POST')).status).toBe(payout);
+
+        child.kill('SIGTERM');
+        await vi.waitFor(async () => {
+          expect(child.exitCode ?? child.signalCode).not.toBeNull();
+          await expect(call(url)).rejects.toThrow('fetch failed');
+        }, 20_000);
+      });
+
+      it.each([
+        ['gives each visitor their own reply', app, ['ann', 'bob', 401]],
+        [
+          'would not without its header',
+          app.replace(/.*Cache-Control.*/, ''),
+          ['ann', 'ann', 'ann'],
+        ],
+      ])("behind a caching nginx, the README's app %s", async (_, code, seen) => {
+        write('app.mjs', code);
+        const url = await startCachingNginx((await startApp(folder, 'app.mjs')).url);
+        async function visit(sub) {
+          const { status, body } = await call(
+            `${url}/me`,
+            sub && asCookie(issuer.accessToken({ sub })),
+          );
+          return body.id ?? status;
+        }
+        expect([await visit('ann'), await visit('bob'), await visit()]).toEqual(seen);
+      });
+    }
+
+    it('compiles in a strict TypeScript project, declarations included, and runs', async () => {
+      cpSync('spec/types/usage.ts', join(folder, 'usage.cts'));
+      write('typed.mts', IMPORT);
+      write('payout.ts', withPayout(productionApp()));
+      write('no-token.ts', withoutApiToken(productionApp()));
+      const compilerOptions = {
+        strict: true,
+        module: 'nodenext',
+        skipLibCheck: false,
+        outDir: 'out',
+      };
+      write('tsconfig.json', JSON.stringify({ compilerOptions }));
+      run('.', 'npx', 'tsc', '-p', folder);
+      expect(run(folder, process.execPath, 'out/typed.mjs')).toBe('me\n');
+      const { lines } = await startSharing();
+      await expectWalletsAndJsonErrors(await startApp(folder, 'out/production.js', lines));
+    });
+  },
+);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect, it, vi } from 'vitest';
 import { CLIENTS } from '../helpers/connections';
-import { codeBlockWith, webhookRoute } from '../helpers/docs';
+import { codeBlockWith, productionApp, webhookRoute } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
 import { listen, startScript } from '../helpers/process';
 import { deliver, event } from '../helpers/webhook';
@@ -19,7 +19,6 @@ const APP = `
   import { readSettings } from './settings.js';
   import { attachSocketIo } from './socket-io.js';
   import { acceptWebSockets } from './ws.js';
-  const { env } = process;
   const { options, apiOptions, redisUrl } = readSettings();
   const redis = connectRedis(redisUrl);
   const users = new DynamicUsers({ ...apiOptions, store: redisStore(redis), requireStore: true });
@@ -32,7 +31,7 @@ const APP = `
   app.get('/events', (req, res) => openEventStream(req, res, strategy));
   app.post('/ban/:id', async (req, res) => res.json(await upsertAccount({ dynamicId: req.params.id, banned: true })));
   app.post('/everywhere/:id', async (req, res) => res.end(await signOutEverywhere(req.params.id)));
-  ${codeBlockWith('docs/wallets.md', 'SIGTERM')}
+  ${/^const server = .*/ms.exec(productionApp())[0]}
   acceptWebSockets(server, strategy, () => {}, { path: '/ws' });
   attachSocketIo(server, strategy);
   server.on('listening', () => console.log('Listening'));`;

@@ -3,9 +3,9 @@ import { defineConfig } from 'vitest/config';
 const files = (...names) => names.map((name) => `spec/system/${name}.spec.ts`);
 
 /** These put a server under load, and would measure their neighbour too. */
-const ALONE = files('fail-closed', 'readme-fleet', 'second-tries');
+const ALONE = files('production', 'second-tries');
 /** It runs all of `npm test` again, so it is left to the weekly workflow. */
-const WEEKLY = process.env.ANY_FOLDER === 'true' ? [] : files('any-folder');
+const WEEKLY = process.env.WEEKLY === 'true' ? [] : files('any-folder');
 
 const project = (name, groupOrder, settings) => ({
   test: {

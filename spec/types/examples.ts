@@ -5,6 +5,7 @@ import { openEventStream } from '../../docs/examples/event-stream.js';
 import { withUser } from '../../docs/examples/fetch-handler.js';
 import { createApp } from '../../docs/examples/hono.js';
 import { attachSocketIo, guardNamespace } from '../../docs/examples/socket-io.js';
+import { signedIn } from '../../docs/examples/trpc.js';
 import { acceptWebSockets } from '../../docs/examples/ws.js';
 
 declare const users: DynamicUsers;
@@ -12,6 +13,7 @@ const plain = new DynamicStrategy({ environmentId: 'a' });
 const loading = new DynamicStrategy({ environmentId: 'a' }, users.load);
 
 withUser(loading, (user) => Response.json(user.wallets.length));
+signedIn(loading).query(({ ctx }) => ctx.user.wallets.length);
 createApp(loading, (c) => c.json(c.get('user').wallets.length));
 // @ts-expect-error -- an access token has no wallets
 withUser(plain, (user) => Response.json(user.wallets.length));

@@ -1,13 +1,13 @@
-// The README's app, with the manual's Redis and webhook pasted in, as processes that share a Redis.
+// The production app, as processes that share a Redis.
+import { join } from 'node:path';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect } from 'vitest';
 import {
-  codeBlockWith,
   nodeRedisSettings,
-  readmeAppWithNoToken,
-  readmeAppWithWallets,
-  webhookRoute,
-  withRedis,
+  productionApp,
+  productionFiles,
+  withoutApiToken,
+  withPayout,
 } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
 import { fetchesTo, listen } from '../helpers/process';
@@ -15,47 +15,51 @@ import { wallet } from '../helpers/users';
 import { deliver } from '../helpers/webhook';
 import { startAddress } from './failover';
 import { freePort, startRedis, startServer, variablesOf } from './helpers';
-import { logVersions, write } from './projects';
+import { copyExamples, edit, logVersions, write } from './projects';
 
-/** As a large render would, it blocks the event loop once the request's reads have been sent. */
-const BUSY_ROUTE = `
-  app.get('/busy/:time', (req, res, next) => {
-    next();
-    setImmediate(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, req.params.time));
-  }, passport.authenticate('dynamic'), (req, res) => res.json(req.user));`;
+/** As a large render would, `?busy=` blocks the event loop once the request's reads have been sent. */
+const BUSY = `
+  require('node:diagnostics_channel').subscribe('http.server.request.start', ({ request }) => {
+    const [, time] = request.url.split('?busy=');
+    if (time) setImmediate(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, time));
+  });`;
 
-export const APPS = {
-  wallets: readmeAppWithWallets() + codeBlockWith('docs/user.md', "'/payout'"),
-  'no-token': readmeAppWithNoToken(),
+export const KINDS = ['wallets', 'no-token'];
+
+/** The examples as they are, and what a user may make of them. */
+const VARIANTS = {
+  unchanged() {},
+  payout: (folder) => edit(folder, 'production.ts', /.*/s, withPayout),
+  commandTimeout: (folder) => edit(folder, 'redis.ts', 'socketTimeout', 'commandTimeout: 250, $&'),
+  'node-redis'(folder) {
+    const client = `import { createClient } from 'redis';
+      export function connectRedis(url) {
+        const redis = createClient({ url, ${nodeRedisSettings()} }).on('error', () => {});
+        redis.connect();
+        return redis;
+      }`;
+    write(folder, 'redis.ts', client);
+  },
 };
 
-/** The manual's client, and what a user may make of it. */
-const CLIENTS = {
-  ioredis: (app) => app,
-  commandTimeout: (app) => app.replace('socketTimeout', 'commandTimeout: 250, $&'),
-  'node-redis': (app) =>
-    app.replace(
-      /^const redis = .*?^}\);/ms,
-      `import { createClient } from 'redis';
-      const redis = await createClient({ url: redisUrl, ${nodeRedisSettings()} }).connect();`,
-    ),
-};
-
-/** With the oldest ioredis that the manual recommends. */
-export function createReadmeProject({ newProject, pack }) {
-  const packages = ['express', 'passport', 'ioredis@6.1.1', 'redis@6'];
-  const folder = newProject('readme', pack().tarball, ...packages);
-  logVersions(folder, 'ioredis', 'redis');
-  const routes = webhookRoute() + codeBlockWith('docs/webhooks.md', "'/sign-out'") + BUSY_ROUTE;
-  for (const [kind, app] of Object.entries(APPS)) {
-    for (const [client, change] of Object.entries(CLIENTS)) {
-      write(folder, `${kind}-${client}.mjs`, change(withRedis(app)) + routes);
+/** With the oldest ioredis that the manual recommends, and a folder for each kind and variant. */
+export function createProductionProject({ newProject, pack }) {
+  const packages = ['express', 'passport', 'tsx', 'ioredis@6.1.1', 'redis@6'];
+  const project = newProject('production', pack().tarball, ...packages);
+  logVersions(project, 'ioredis', 'redis');
+  write(project, 'busy.cjs', BUSY);
+  for (const kind of KINDS) {
+    for (const [variant, change] of Object.entries(VARIANTS)) {
+      const folder = join(project, `${kind}-${variant}`);
+      copyExamples(folder, ...productionFiles());
+      if (kind === 'no-token') write(folder, 'production.ts', withoutApiToken(productionApp()));
+      change(folder);
     }
   }
-  return folder;
+  return project;
 }
 
-export async function startReadmeFleet(folder, kind = 'wallets', client = 'ioredis') {
+export async function startProductionFleet(project, kind = 'wallets', variant = 'unchanged') {
   const [issuer, port] = [createTestIssuer(), await freePort()];
   const redis = await startRedis(port);
   const address = await startAddress(port);
@@ -75,7 +79,8 @@ export async function startReadmeFleet(folder, kind = 'wallets', client = 'iored
   };
 
   async function startApp() {
-    const app = await startServer(folder, [process.execPath, `${kind}-${client}.mjs`], env);
+    const command = [process.execPath, '-r', '../busy.cjs', '--import', 'tsx', 'production.ts'];
+    const app = await startServer(join(project, `${kind}-${variant}`), command, env);
     /** `'own'` if the user gets their wallet or id, or else the one or the status that they get. */
     async function ask({ sub, token }, path = '/me', method = 'GET') {
       const { status, body } = await call(app.url + path, asCookie(token), method);

@@ -1,0 +1,73 @@
+// A complete Express app, with wallets and sign-outs, that can run as any number of processes.
+// docs/going-live.md says which files to copy beside it, and which variables to set.
+import express, { type RequestHandler } from 'express';
+import passport from 'passport';
+import {
+  DynamicStrategy,
+  type DynamicUser,
+  DynamicUsers,
+  redisStore,
+  verifyWebhookRequest,
+} from 'passport-dynamic';
+import { jsonErrors } from './json-errors.js';
+import { connectRedis } from './redis.js';
+import { readSettings } from './settings.js';
+
+declare global {
+  namespace Express {
+    interface User extends DynamicUser {}
+  }
+}
+
+const { options, apiOptions, webhookSecret, redisUrl } = readSettings();
+// Without either of these, the app would miss sign-outs.
+if (!redisUrl) throw new Error('Set DYNAMIC_REDIS_URL, such as to redis://10.0.0.5:6379.');
+if (!webhookSecret) throw new Error("Set DYNAMIC_WEBHOOK_SECRET to your webhook's secret.");
+
+const redis = connectRedis(redisUrl);
+const users = new DynamicUsers({
+  ...apiOptions,
+  store: redisStore(redis),
+  // While Redis cannot be read, requests get a 503, and nobody is let in unchecked.
+  requireStore: true,
+  onError: ({ message }) => console.error(message),
+});
+
+// users.load refuses a user who has signed out, and gives req.user its wallets.
+const strategy = new DynamicStrategy({ ...options, refuseWithError: true }, users.load);
+passport.use(strategy);
+// This strategy checks only the token, so that a sign-out which has failed can be sent again.
+passport.use('token-only', new DynamicStrategy({ ...options, refuseWithError: true }));
+
+const app = express();
+// Without this, a CDN or the browser may show one user's reply to the next.
+app.use((_req, res, next) => {
+  res.set('Cache-Control', 'private, no-store');
+  next();
+});
+
+// Dynamic sends no token, and signs the raw body, so keep this above any guard or body parser.
+app.post('/webhooks/dynamic', (req, res, next) => {
+  verifyWebhookRequest(req, { secret: webhookSecret })
+    .then(users.handleEvent)
+    .then(() => res.sendStatus(204), next);
+});
+
+// Have your page post here before it calls the SDK's logout, and post again after a 503.
+app.post('/sign-out', passport.authenticate('token-only') as RequestHandler, (req, res, next) => {
+  users.revoke(req.user!.claims).then(() => res.sendStatus(204), next);
+});
+
+// Every route below needs a user. Put public routes above this line.
+app.use(passport.authenticate('dynamic') as RequestHandler);
+app.get('/me', (req, res) => res.json(req.user));
+
+// Keep this below all your routes.
+app.use(jsonErrors);
+
+const server = app.listen(process.env.PORT ?? 3000);
+process.once('SIGTERM', () => {
+  server.close(() => redis.disconnect());
+  // Requests get 5 s to finish. A socket or an event stream would never end by itself.
+  setTimeout(() => process.exit(), 5000).unref();
+});

@@ -1,0 +1,203 @@
+// Nobody gets in who has left, though the API shows no sign-out. It is part of production.spec.ts.
+import { Agent, get } from 'node:http';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { asCookie, call } from '../helpers/http';
+import { holdReplies, sleep } from '../helpers/strategy';
+import { RECONNECTED, TICK } from './failover';
+import { connectStore, figureOf, redisCli, refuseCommands, startRedis } from './helpers';
+import { matrix } from './matrix';
+import { KINDS, revocationOf, signOutOf, startProductionFleet, tally } from './production-fleet';
+
+const WAYS_TO_LEAVE = [
+  (app, user) => app.post(signOutOf(user)),
+  (app, user) => app.post(revocationOf(user)),
+  (app, user) => app.post({ eventName: 'user.deleted', data: { id: user.sub } }),
+  (app, user) => app.ask(user, '/sign-out', 'POST'),
+];
+
+const askAll = async (app, users, ...route) =>
+  tally(await Promise.all(users.map((user) => app.ask(user, ...route))));
+
+/** Keeps so many connections busy with the users' requests. Gives a function that ends it. */
+async function keepBusy({ url }, users, connections) {
+  const [agent, statuses] = [new Agent({ keepAlive: true, maxFreeSockets: connections }), []];
+  onTestFinished(() => agent.destroy());
+  let isOver = false;
+  const send = ({ token }) =>
+    new Promise((resolve, reject) => {
+      const ended = (res) => res.resume().on('end', () => resolve(res.statusCode));
+      get(`${url}/me`, { agent, headers: asCookie(token) }, ended).on('error', reject);
+    });
+  // A busy Node accepts only one connection in each turn, so all are opened first.
+  const probes = Array.from({ length: 60 }, () => call(url));
+  await Promise.all([...probes, ...Array(connections).fill({ token: '' }).map(send)]);
+  const clients = Array.from({ length: connections }, async (_, i) => {
+    while (!isOver) statuses.push(await send(users[i % users.length]));
+  });
+  await vi.waitFor(() => expect(statuses.length).toBeGreaterThan(5 * connections), 60_000);
+  return async () => {
+    isOver = true;
+    await Promise.all(clients);
+    console.info(`${statuses.length} requests kept it busy.`);
+    return [...new Set(statuses)];
+  };
+}
+
+export function describeOutages(folderOf) {
+  describe.each(KINDS)('with %s', (kind) => {
+    /** B has served 60 users. 40 of them have left at A, and B has not heard of it. */
+    async function start(variant = undefined) {
+      const fleet = await startProductionFleet(folderOf(), kind, variant);
+      const [leavers, stayers] = [await fleet.visitors(40), await fleet.visitors(20)];
+      for (const [i, user] of leavers.entries()) {
+        expect(await WAYS_TO_LEAVE[i % WAYS_TO_LEAVE.length](fleet.a, user)).toBe(204);
+      }
+      const askBoth = (app = fleet.b) => Promise.all([askAll(app, leavers), askAll(app, stayers)]);
+      return { ...fleet, leavers, stayers, askBoth };
+    }
+    const AS_USUAL = [{ 401: 40 }, { own: 20 }];
+
+    it('one user with 5,000 revoked sessions and 200 connections costs the others nothing', async () => {
+      const { issuer, port, b, signIn, askBoth } = await start();
+      const busy = signIn();
+      const sessions = Array.from({ length: 5000 }, () => ({
+        id: crypto.randomUUID(),
+        revokedAt: 'then',
+      }));
+      issuer.setUser(busy.sub, { sessions });
+      const stop = await keepBusy(b, [busy], 200);
+      expect(await askBoth()).toEqual(AS_USUAL);
+      // The entry takes 200 kB, so this is no backlog of replies.
+      expect(figureOf(port, 'client_recent_max_output_buffer')).toBeLessThan(1_000_000);
+      expect(await stop()).toEqual([200]);
+    });
+
+    it.runIf(matrix(['wallets'], ['no-token']).includes(kind))(
+      'node-redis keeps up with 1,000 busy connections',
+      async () => {
+        const { b, visitors, askBoth } = await start('node-redis');
+        const stop = await keepBusy(b, await visitors(250), 1000);
+        expect([await askBoth(), await stop()]).toEqual([AS_USUAL, [200]]);
+      },
+    );
+
+    it("a stall of a loaded Redis, past the client's own timeout, ends with its cause", async () => {
+      const { port, address, b, leavers, stayers, visitors } = await start('commandTimeout');
+      const crowd = await visitors(150);
+      const before = figureOf(port, 'cmdstat_get');
+      await b.ask(crowd[0]);
+      // The crowd takes three quarters of this.
+      const capacity = 4 * (figureOf(port, 'cmdstat_get') - before);
+      const asked = [];
+      const ask = () => asked.push(b.ask(crowd[asked.length % crowd.length]));
+      const ticks = setInterval(() => [ask(), ask(), ask()], TICK);
+      try {
+        address.throttle(0);
+        const during = askAll(b, leavers.slice(0, 20));
+        await sleep(400);
+        address.throttle(capacity);
+        expect(await during).not.toHaveProperty('own');
+        await vi.waitFor(() => expect(address.backlog()).toBeLessThan(capacity), RECONNECTED);
+        const outcomes = [];
+        for (const user of [...leavers, ...stayers]) outcomes.push(await b.ask(user));
+        expect(tally(outcomes)).toEqual({ 401: 40, own: 20 });
+      } finally {
+        clearInterval(ticks);
+        await Promise.all(asked);
+      }
+    });
+
+    it("one user's burst at a Redis with little room to spare costs the others nothing", async () => {
+      const { port, address, b, stayers, signIn } = await start();
+      const before = figureOf(port, 'cmdstat_get');
+      await b.ask(stayers[0]);
+      // Redis can take 150 requests a second. The others send 100, and one user adds 450 for 5 s.
+      address.throttle(3 * (figureOf(port, 'cmdstat_get') - before));
+      const [busy, asked, burst] = [signIn(), [], []];
+      for (let tick = 0; tick < 6000 / TICK; tick++) {
+        for (let i = 0; i < 2; i++) asked.push(b.ask(stayers[asked.length % stayers.length]));
+        if (tick < 5000 / TICK) burst.push(askAll(b, Array(9).fill(busy)));
+        await sleep(TICK);
+      }
+      expect(tally(await Promise.all(asked))).toEqual({ own: 600 });
+      await Promise.all(burst);
+    });
+
+    it('a sign-out that comes to a new process waits for a Redis that is slow to connect', async () => {
+      const { address, b, stayers, startApp } = await start();
+      address.throttle(0);
+      const cold = await startApp();
+      const leaving = stayers.slice(0, WAYS_TO_LEAVE.length);
+      const statuses = Promise.all(leaving.map((user, i) => WAYS_TO_LEAVE[i](cold, user)));
+      await sleep(1500);
+      address.throttle(undefined);
+      expect(tally(await statuses)).toEqual({ 204: 4 });
+      await cold.stop();
+      expect(await askAll(b, leaving)).toEqual({ 401: 4 });
+    });
+
+    it('a new process waits for a Redis that is slow to connect', async () => {
+      const { address, startApp, askBoth } = await start();
+      address.throttle(0);
+      const outcomes = askBoth(await startApp());
+      await sleep(1000);
+      address.throttle(undefined);
+      expect(await outcomes).toEqual(AS_USUAL);
+    });
+
+    it('nobody gets in while Redis refuses, is silent or is down, and it ends with the fault', async () => {
+      const { redis, port, address, a, b, leavers, stayers, askBoth } = await start(
+        kind === 'wallets' ? 'payout' : undefined,
+      );
+      const faults = [
+        [() => refuseCommands(port), () => refuseCommands(port, false)],
+        [() => address.silence(true), () => address.restore()],
+        [
+          () => redisCli(port, 'save') && redis.stop(),
+          () => startRedis(port, '--dir', redis.folder),
+        ],
+      ];
+      for (const [cause, mend] of faults) {
+        await cause();
+        const payouts = kind === 'wallets' ? askAll(b, leavers, '/payout', 'POST') : { 503: 40 };
+        expect(await Promise.all([askBoth(), askBoth(a), payouts])).toEqual([
+          [{ 503: 40 }, { 503: 20 }],
+          [{ 401: 40 }, { 503: 20 }],
+          { 503: 40 },
+        ]);
+        await mend();
+        const mended = performance.now();
+        for (const app of [a, b]) {
+          await vi.waitFor(
+            async () => expect(await askAll(app, stayers)).toEqual({ own: 20 }),
+            RECONNECTED,
+          );
+        }
+        console.info(`All were served again after ${Math.round(performance.now() - mended)} ms.`);
+      }
+      expect(await askBoth()).toEqual(AS_USUAL);
+    });
+
+    if (kind !== 'wallets') return;
+
+    it('those who leave while their lookups are under way stay out', async () => {
+      const { api, a, b, signIn } = await startProductionFleet(folderOf());
+      const [users, before] = [Array.from({ length: 20 }, () => signIn()), api.lookups];
+      const release = holdReplies(api);
+      const outcomes = askAll(b, users);
+      await vi.waitFor(() => expect(api.lookups).toBe(before + 20), RECONNECTED);
+      await Promise.all(users.map((user, i) => WAYS_TO_LEAVE[i % WAYS_TO_LEAVE.length](a, user)));
+      await release();
+      expect(await outcomes).toEqual({ 401: 20 });
+    });
+
+    it('an entry that cannot be decoded is a 503 for its user alone', async () => {
+      const { issuer, port, b, visitors, askBoth } = await start();
+      const [{ client }, [user]] = [await connectStore(port), await visitors(1)];
+      const key = `passport-dynamic:${issuer.environmentId}:user:${user.sub}`;
+      const deep = `"deep":${'['.repeat(20_000)}${']'.repeat(20_000)},"address"`;
+      await client.set(key, (await client.get(key)).replace('"address"', deep));
+      expect([await b.ask(user), await askBoth()]).toEqual([503, AS_USUAL]);
+    });
+  });
+}
