@@ -81,6 +81,17 @@ describe.runIf(hasHistory()).each(RELEASES)('beside %s', (commit) => {
     });
   }
 
+  if (RELEASES.indexOf(commit) >= RELEASES.indexOf('bb3e3fe')) {
+    it('a user whom either build hears is deleted is refused by the other', async () => {
+      const both = Object.values(builds);
+      for (const [From, To] of [both, both.toReversed()]) {
+        const { start } = await startDeploy();
+        await start(From).users.handleEvent({ eventName: 'user.deleted', data: { id: 'user-1' } });
+        expect(await codeOf(start(To).users.check(issued(100)))).toBe('user_refused');
+      }
+    });
+  }
+
   describe.each([
     ['this build', commit],
     [commit, 'this build'],

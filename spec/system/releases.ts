@@ -12,6 +12,7 @@ export const RELEASES = [
   '4e2797e', // markers
   '4de37a1', // 0.2.0
   '8df7ac9', // 0.3.0, with the deny list
+  'bb3e3fe', // 0.4.0, which adds deleted users to it
 ];
 
 /** Those that keep a deny list. */
