@@ -1,5 +1,5 @@
-// What each class and method requires of a request. It is kept by class and method name, and not on
-// the method's function as Nest's metadata is, so a decorator that replaces the function loses nothing.
+// What each class and method requires of a request. Nest keeps metadata on a method's function,
+// where a decorator that replaces the function loses it. So this is kept by class and method name.
 import { MetadataScanner } from '@nestjs/core';
 import type { DynamicRouteOptions as Route } from 'passport-dynamic';
 

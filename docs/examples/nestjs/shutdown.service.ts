@@ -4,7 +4,7 @@ import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { Redis } from 'ioredis';
 import { REDIS } from './auth.constants.js';
 
-/** Lets `app.close()` finish. On SIGTERM, Nest runs these hooks only after `enableShutdownHooks()`. */
+/** Lets `app.close()` finish. On SIGTERM, these hooks need `app.enableShutdownHooks()`. */
 @Injectable()
 export class ShutdownService {
   private readonly connections = new Set<Socket>();

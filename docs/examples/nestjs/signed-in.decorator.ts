@@ -11,10 +11,10 @@ import type { DynamicRouteOptions as Route } from 'passport-dynamic';
 import { refuse, type Reply } from './refusal.interceptor.js';
 import { IS_GUARD, ownRoutes, PUBLIC, ROUTES, routesOfHandler } from './requirements.js';
 
-/** Each class that has a `@SignedIn()`. The start-up check cannot discover one that is no provider. */
+/** Every class with a `@SignedIn()`, for the start-up check, which can discover only providers. */
 export const signedInClasses = new Set<{ name: string }>();
 
-/** Adds route options to a method or a class. A request must pass all that apply, even inherited ones. */
+/** Adds route options to a method or a class. A request must pass them all, inherited ones too. */
 export const SignedIn = (route: Route = {}) =>
   applyDecorators((target: object, name: string | symbol = '', method?: PropertyDescriptor) => {
     const type = typeof target === 'function' ? target : target.constructor;
@@ -27,7 +27,7 @@ export const SignedIn = (route: Route = {}) =>
     Reflect.defineMetadata(ROUTES, [...ownRoutes(target, name), route], target, name);
   }, UseGuards(SignedInGuard));
 
-/** Opens a method or a class that has no `@SignedIn()` of its own. A subclass does not inherit it. */
+/** Opens a method or a class that has no `@SignedIn()`. Subclasses do not inherit it. */
 export const Public =
   () =>
   (target: object, name: string | symbol = '') =>

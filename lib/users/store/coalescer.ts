@@ -5,16 +5,13 @@ import { type Deadline, waitFor } from './deadline';
 
 interface Queue<T> {
   readonly underWay: Promise<T>;
-  /**
-   * The call that waits for `underWay`. Its time limit is the longest of any caller who shares it.
-   */
+  /** The call that follows. Its time limit is the longest of any caller who shares it. */
   next?: { readonly result: Promise<T>; limit: number; readonly report: Deadline['report'] };
 }
 
 /**
  * Each key has one call under way, and one that waits, which later callers share. Nobody joins the
- * call under way, because it may have read the store before a sign-out or a `forget` that they must
- * see.
+ * call under way, since it may have read the store before a sign-out that they must see.
  */
 export class Coalescer<T> {
   private readonly queues = new Map<string, Queue<T>>();
@@ -22,7 +19,7 @@ export class Coalescer<T> {
   /** `method` is the store's method that the calls use, for error messages. */
   constructor(private readonly method: 'get' | 'set') {}
 
-  /** Every `send` that is given for one key must do the same. No caller waits past its own limit. */
+  /** Every `send` for one key must do the same thing. No caller waits past its own deadline. */
   run(key: string, deadline: Deadline, send: (deadline: Deadline) => Promise<T>): Promise<T> {
     const queue = this.queues.get(key);
     if (!queue) return this.start(key, send(deadline));
