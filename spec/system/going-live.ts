@@ -9,13 +9,15 @@ import { SDK_VARIABLES, startInternet } from './internet';
 import { build, mockFonts, NEXT_START, PLACEHOLDERS, QUIET } from './nextjs-project';
 
 const PAGE = read('docs/going-live.md');
-const LIVE = parseEnv(codeBlocks('docs/going-live.md', 'sh')[0].replaceAll('.io', '.test'));
+const SAMPLE = parseEnv(codeBlocks('docs/going-live.md', 'sh')[0].replaceAll('.io', '.test'));
+/** These specs run one process, and start no Redis. */
+const LIVE = { ...SAMPLE, DYNAMIC_REDIS_URL: undefined };
 const [SITE, OTHER_SITE] = [LIVE.DYNAMIC_AUDIENCE, 'https://other.example.test'];
 const [IN, OUT, ERROR] = ['Save as member', 'Sign in', 'A server error occurred'];
 
 /** What the page says that the log will hold, in its paragraph that opens with `lead`. */
 function promised(step, lead) {
-  const section = PAGE.split(/^## /m)[step];
+  const section = PAGE.split(/^## (?=\d)/m)[step];
   const paragraph = section.split('\n').find((line) => line.startsWith(`**${lead}`));
   return /says "(.*?)"/.exec(paragraph)[1];
 }
