@@ -73,13 +73,15 @@ async function play(steps, { processes, kinds, settings = USUAL, requireStore = 
     const isRequired = method === 'check' || requireStore;
     const request = {
       ...{ method, user, process, ...devices[device], at: Date.now() },
-      // An event binds its own process always, and the others once it resolves, if they can read.
-      wasEnded: events.some(
-        (event) => event.process === process || (event.isConfirmed && faulty.modes.get === 'works'),
-      ),
-      // If they cannot, a request that requires the store stays out all the same.
+      // A request that requires the store stays out, even if it cannot read it.
       mustStayOut: isRequired && events.some(({ isConfirmed }) => isConfirmed),
     };
+    // An event binds its own process always, and the others once it resolves, if they can read.
+    const endedHere = events.some((event) => event.process === process);
+    const isReadable = faulty.modes.get === 'works' && events.some((event) => event.isConfirmed);
+    // A read that waits behind a late one is sent later, and the store may have failed by then.
+    const [mayWait, faultsBefore] = [faulty.late.length > 0, faulty.faults];
+    const wasEnded = () => endedHere || (isReadable && !(mayWait && faulty.faults > faultsBefore));
     // A forget binds its own process always, and the other if the store has not let them down.
     const [own, any] = [forgottenAt[process], Math.max(...forgottenAt)];
     // A write that is late, or has still to land, undoes no forget that resolved.
@@ -89,6 +91,7 @@ async function play(steps, { processes, kinds, settings = USUAL, requireStore = 
         ...request,
         outcome,
         message,
+        wasEnded: wasEnded(),
         mayBeUnchecked: isRequired && faulty.faults > 0,
         forgottenAt: faulty.faults ? despiteFaults : any,
       });

@@ -61,8 +61,9 @@ export class DenyList {
       else if (fields) throw new Error('it gave a value that was never set');
     };
     const storeKeys = keys.map((key) => prefix + key);
-    // Only requests that need the very same keys share a read.
-    await this.reads.run(JSON.stringify(keys), deadline, (given) =>
+    // Requests share a read only if they need the same keys and have the same time limit. Queued
+    // behind a lost read with a longer limit, an optional one would give up before it was sent.
+    await this.reads.run(JSON.stringify([deadline.limit, keys]), deadline, (given) =>
       checkedStore.get(storeKeys, remember, given),
     );
   }

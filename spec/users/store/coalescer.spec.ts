@@ -153,8 +153,22 @@ describe.each([
   });
 });
 
-it('a check that shares a read with a load has its own, longer deadline', async () => {
+it('a check that comes after two loads has its own, longer deadline', async () => {
   const { b } = await start(2000);
   const outcomes = Promise.all([b.load(), b.load(), b.check()]);
   expect(await after(2500, outcomes)).toEqual(['old', 'old', 'ok']);
 });
+
+it.each(['check', 'load'])(
+  "a load still sees a sign-out after the store has lost a %s's read",
+  async (method) => {
+    const { store, a, b } = await start(0);
+    const works = store.get.getMockImplementation();
+    store.get.mockImplementation(never);
+    void b[method]();
+    await after(100);
+    store.get.mockImplementation(works);
+    await a.users.revoke(issued(100));
+    expect(await after(500, b.load())).toBe('user_refused');
+  },
+);
