@@ -188,48 +188,50 @@ function addFeatures(folder) {
   );
 }
 
-describe.each([
-  [11, 13, ''],
-  // By default it would send traces to a service of Nest's, and download files for coding agents.
-  [12, 14, ' --no-observe --skip-skills'],
-])('in the project of nest new %i', (major, graphQlMajor, flags) => {
-  let folder;
-  beforeAll(() => void (folder = followManual(major, `nest-${major}`, flags)));
+// By default, NestJS 12 would send traces to a service of Nest's, and download files for coding agents.
+const NEST_12 = [12, 14, ' --no-observe --skip-skills'];
 
-  it("the manual's test passes as pasted, as do the starter's, and one that overrides the guard", () => {
-    write(folder, 'test/me.e2e-spec.ts', CONTROLLER_TEST);
-    expect(npm(folder, 'test:e2e')).toMatch(/Tests:? +2 passed/);
-    expect(npm(folder, 'test')).toMatch(/Tests:? +1 passed/);
-  });
+// The specs of spec/examples run on NestJS 11.
+describe.each(matrix([NEST_12], [[11, 13, '']]))(
+  'in the project of nest new %i',
+  (major, graphQlMajor, flags) => {
+    let folder;
+    beforeAll(() => void (folder = followManual(major, `nest-${major}`, flags)));
 
-  it("the app guards its routes, gives wallets, and takes Dynamic's webhooks", async () => {
-    const open = "import { Public } from './auth/signed-in.decorator.js';\n@Public() $&";
-    edit(folder, 'src/app.controller.ts', '@Controller', open);
-    npm(folder, 'build');
-    const app = await startApp(folder, 'dist/main');
-    await expectGuards(app);
-    const { body: user } = await call(`${app.url}/me`, asBearer(app.tokenWith()));
-    expect(user.wallets).toMatchObject([{ chain: 'eip155' }]);
-    await expectWebhookRoute(app.url);
-  });
+    it("the manual's test passes as pasted, as do the starter's, and one that overrides the guard", () => {
+      write(folder, 'test/me.e2e-spec.ts', CONTROLLER_TEST);
+      expect(npm(folder, 'test:e2e')).toMatch(/Tests:? +2 passed/);
+      expect(npm(folder, 'test')).toMatch(/Tests:? +1 passed/);
+    });
 
-  it('it does not start with no variables', async () => {
-    const { code, output } = await start(process.execPath, ['dist/main'], {}, folder).ended;
-    expect([code, output]).toEqual([1, expect.stringMatching(/environmentId .* unset/)]);
-  });
+    it("the app guards its routes, gives wallets, and takes Dynamic's webhooks", async () => {
+      const open = "import { Public } from './auth/signed-in.decorator.js';\n@Public() $&";
+      edit(folder, 'src/app.controller.ts', '@Controller', open);
+      npm(folder, 'build');
+      const app = await startApp(folder, 'dist/main');
+      await expectGuards(app);
+      const { body: user } = await call(`${app.url}/me`, asBearer(app.tokenWith()));
+      expect(user.wallets).toMatchObject([{ chain: 'eip155' }]);
+      await expectWebhookRoute(app.url);
+    });
 
-  it('it shares a sign-out through Redis, which it closes with the app', async () => {
-    const port = await freePort();
-    await startRedis(port);
-    let env;
-    const withRedis = (variables) =>
-      (env = { ...variables, DYNAMIC_REDIS_URL: `redis://127.0.0.1:${port}` });
-    const { url } = await startLive(folder, ['dist/main'], withRedis);
-    expect(await deliver(url, event('user.session.revoked', 'any', { id: 'gone' }))).toBe(204);
-    expect(redisCli(port, 'keys', '*:revoked:gone')).toContain(env.DYNAMIC_ENVIRONMENT_ID);
+    it('it does not start with no variables', async () => {
+      const { code, output } = await start(process.execPath, ['dist/main'], {}, folder).ended;
+      expect([code, output]).toEqual([1, expect.stringMatching(/environmentId .* unset/)]);
+    });
 
-    // With the client still open, this would never end.
-    const script = `
+    it('it shares a sign-out through Redis, which it closes with the app', async () => {
+      const port = await freePort();
+      await startRedis(port);
+      let env;
+      const withRedis = (variables) =>
+        (env = { ...variables, DYNAMIC_REDIS_URL: `redis://127.0.0.1:${port}` });
+      const { url } = await startLive(folder, ['dist/main'], withRedis);
+      expect(await deliver(url, event('user.session.revoked', 'any', { id: 'gone' }))).toBe(204);
+      expect(redisCli(port, 'keys', '*:revoked:gone')).toContain(env.DYNAMIC_ENVIRONMENT_ID);
+
+      // With the client still open, this would never end.
+      const script = `
       import { NestFactory } from '@nestjs/core';
       import { DynamicUsers } from 'passport-dynamic';
       import { AppModule } from './dist/app.module.js';
@@ -237,165 +239,184 @@ describe.each([
       const claims = { sub: 'a', sid: 'gone', environment_id: process.env.DYNAMIC_ENVIRONMENT_ID };
       await app.get(DynamicUsers).load(claims).catch(({ code }) => console.log(code));
       await app.close();`;
-    write(folder, 'second.mjs', script);
-    const { ended } = start(process.execPath, ['second.mjs'], { ...env, ...LOOPBACK_ONLY }, folder);
-    expect(await ended).toEqual({ code: 0, output: 'user_refused\n' });
-  }, 60_000);
-
-  it("an audience that only ConfigModule's .env has counts, wherever that module is listed", async () => {
-    const ofNest = [
-      `config@${major === 11 ? 4 : major}`,
-      ...['graphql', 'apollo'].map((name) => `${name}@${graphQlMajor}`),
-      ...['websockets', 'platform-socket.io'].map((name) => `${name}@${major}`),
-    ].map((name) => `@nestjs/${name}`);
-    // With what the later specs need.
-    install(folder, ...ofNest, '@apollo/server', '@as-integrations/express5', 'graphql@16');
-    edit(folder, MODULE, /^/, "import { ConfigModule } from '@nestjs/config';\n");
-    edit(folder, MODULE, 'AuthModule, ', '$&ConfigModule.forRoot({ isGlobal: true }), ');
-    npm(folder, 'build');
-    const late = ({ DYNAMIC_AUDIENCE, ...others }) => {
-      write(folder, '.env', `DYNAMIC_AUDIENCE=${DYNAMIC_AUDIENCE}`);
-      return others;
-    };
-    await expectGuards(await startLive(folder, ['dist/main'], late));
-  });
-
-  describe('with base classes, GraphQL, a gateway and a user of its own', () => {
-    beforeAll(() => {
-      const file = 'src/auth/auth.module.ts';
-      const [asking] = /(?<=and return ).*(?=\.)/.exec(read(join(folder, file)));
-      const factory = `inject: [ConfigService], useFactory: (config: ConfigService) => ${asking}`;
-      edit(folder, file, 'useFactory: () => readSettings()', factory);
-      edit(folder, file, /^/, "import { ConfigService } from '@nestjs/config';\n");
-      addFeatures(folder);
-      npm(folder, 'build');
-    });
-    const startWith = (more = {}) =>
-      startLive(folder, ['dist/main'], (env) => ({ ...env, ...more }));
-
-    it('the settings can come from ConfigService, as the module says', async () => {
-      await expectGuards(await startWithEnvFile(folder, 'dist/main'));
-    });
-
-    it('each route needs a user unless it says otherwise, and a sign-out still arrives', async () => {
-      const { url, tokenWith } = await startWith();
-      const member = asBearer(tokenWith({ sub: 'member', sid: 'leaves' }));
-      const replies = [['/plain'], ['/plain', member], ['/feed'], ['/feed', member]].map(
-        ([path, headers]) => call(url + path, headers),
+      write(folder, 'second.mjs', script);
+      const { ended } = start(
+        process.execPath,
+        ['second.mjs'],
+        { ...env, ...LOOPBACK_ONLY },
+        folder,
       );
-      expect(await Promise.all(replies)).toMatchObject([
-        { status: 401 },
-        { body: 'member' },
-        { body: 'guest' },
-        { body: 'member' },
-      ]);
-      expect(await deliver(url, event('user.session.revoked', 'any', { id: 'leaves' }))).toBe(204);
-      expect((await call(`${url}/plain`, member)).body.code).toBe('user_refused');
-
-      const body = JSON.stringify({ text: 'x'.repeat(5e6) });
-      const headers = { 'content-type': 'application/json' };
-      expect(await (await fetch(`${url}/upload`, { method: 'POST', headers, body })).json()).toBe(
-        5e6,
-      );
-    });
-
-    it('requirements outlast a wrapper and an override, and @Public() is not inherited', async () => {
-      const { url, tokenWith } = await startWith();
-      const visitors = [
-        {},
-        asBearer(tokenWith()),
-        asBearer(tokenWith({ scope: 'user:basic admin' })),
-      ];
-      const statusesAt = (path) =>
-        Promise.all(visitors.map(async (headers) => (await call(url + path, headers)).status));
-      expect(await Promise.all(['/traced', '/overridden', '/inherited'].map(statusesAt))).toEqual([
-        [401, 403, 200],
-        [401, 403, 200],
-        [401, 200, 200],
-      ]);
-    });
-
-    it("a refusal and an outage keep their statuses in the app's catch-all filter", async () => {
-      await expectGuards(await startWith({ FILTER: 'yes' }));
-      const DYNAMIC_REDIS_URL = `redis://127.0.0.1:${await freePort()}`;
-      const { url, tokenWith } = await startWith({ FILTER: 'yes', DYNAMIC_REDIS_URL });
-      const { status, headers } = await fetch(`${url}/plain`, { headers: asBearer(tokenWith()) });
-      expect([status, headers.get('x-filter'), await deliver(url, '{}', 'forged')]).toEqual([
-        503,
-        'ours',
-        401,
-      ]);
-    });
-
-    it('queries and fields are guarded', async () => {
-      const { url, tokenWith } = await startWith();
-      const member = asBearer(tokenWith({ sub: 'member' }));
-      const admin = asBearer(tokenWith({ scope: 'user:basic admin' }));
-      const replies = [
-        ['me'],
-        ['shop{takings}'],
-        ['shop{takings}', member],
-        ['me', member],
-        ['shop{name}'],
-        ['shop{takings}', admin],
-      ].map(([field, headers]) =>
-        call(`${url}/graphql?query={${field}}`, { ...headers, 'apollo-require-preflight': 'yes' }),
-      );
-      const refused = (status, code) => ({ status, body: { errors: [{ extensions: { code } }] } });
-      expect(await Promise.all(replies)).toMatchObject([
-        refused(401, 'missing_token'),
-        refused(401, 'missing_token'),
-        refused(403, 'insufficient_scope'),
-        { status: 200, body: { data: { me: 'member' } }, cache: 'private, no-store' },
-        { status: 200, body: { data: { shop: { name: 'shop' } } } },
-        { status: 200, body: { data: { shop: { takings: 'plenty' } } } },
-      ]);
-    });
-
-    it("the manual's gateway takes only a user, and only until the token expires", async () => {
-      const { url, tokenWith } = await startWith();
-      function eventsFor(token) {
-        const [socket, events] = [connectSocketIo(`${url}/chat`, { auth: { token } }), []];
-        socket
-          .on('connect', () => events.push('connect'))
-          .on('refused', (code) => events.push(code));
-        return new Promise((resolve) => {
-          for (const name of ['connect_error', 'disconnect']) {
-            socket.on(name, (why) => resolve([...events, why.message ?? why]));
-          }
-        });
-      }
-      expect(await eventsFor(undefined)).toEqual(['missing_token']);
-      await call(`${url}/plain`, asBearer(tokenWith()));
-      expect(await eventsFor(tokenWith({ exp: Date.now() / 1000 + 3 }))).toEqual([
-        'connect',
-        'token_expired',
-        'io server disconnect',
-      ]);
-    });
-
-    it.each([
-      ['Decorated', 'a gateway'],
-      ['Bare', 'a gateway'],
-      ['Feed', 'a subscription'],
-      ['Type', 'a GraphQL type'],
-      ['context', 'a context that is an object'],
-    ])('it does not start with the mistake %s, which is %s', async (MISTAKE, what) => {
-      await expect(startWith({ MISTAKE })).rejects.toThrow(`SignedInGuard cannot guard ${what}`);
-    });
-
-    it('on SIGTERM it finishes a request, and exits though connections are open', async () => {
-      const { url, tokenWith, child, printed, ended } = await startWith();
-      await nextEvent(connectSocketIo(`${url}/chat`, { auth: { token: tokenWith() } }), 'connect');
-      expect((await CLIENTS['an event stream'](url, asBearer(tokenWith()))).isOpen).toBe(true);
-      const reply = call(`${url}/slow`, { connection: 'close' });
-      await printed(/Working/);
-      child.kill('SIGTERM');
-      expect((await reply).body).toBe('done');
-      await ended;
+      expect(await ended).toEqual({ code: 0, output: 'user_refused\n' });
     }, 60_000);
-  });
-});
+
+    it("an audience that only ConfigModule's .env has counts, wherever that module is listed", async () => {
+      const ofNest = [
+        `config@${major === 11 ? 4 : major}`,
+        ...['graphql', 'apollo'].map((name) => `${name}@${graphQlMajor}`),
+        ...['websockets', 'platform-socket.io'].map((name) => `${name}@${major}`),
+      ].map((name) => `@nestjs/${name}`);
+      // With what the later specs need.
+      install(folder, ...ofNest, '@apollo/server', '@as-integrations/express5', 'graphql@16');
+      edit(folder, MODULE, /^/, "import { ConfigModule } from '@nestjs/config';\n");
+      edit(folder, MODULE, 'AuthModule, ', '$&ConfigModule.forRoot({ isGlobal: true }), ');
+      npm(folder, 'build');
+      const late = ({ DYNAMIC_AUDIENCE, ...others }) => {
+        write(folder, '.env', `DYNAMIC_AUDIENCE=${DYNAMIC_AUDIENCE}`);
+        return others;
+      };
+      await expectGuards(await startLive(folder, ['dist/main'], late));
+    });
+
+    describe('with base classes, GraphQL, a gateway and a user of its own', () => {
+      beforeAll(() => {
+        const file = 'src/auth/auth.module.ts';
+        const [asking] = /(?<=and return ).*(?=\.)/.exec(read(join(folder, file)));
+        const factory = `inject: [ConfigService], useFactory: (config: ConfigService) => ${asking}`;
+        edit(folder, file, 'useFactory: () => readSettings()', factory);
+        edit(folder, file, /^/, "import { ConfigService } from '@nestjs/config';\n");
+        addFeatures(folder);
+        npm(folder, 'build');
+      });
+      const startWith = (more = {}) =>
+        startLive(folder, ['dist/main'], (env) => ({ ...env, ...more }));
+
+      it('the settings can come from ConfigService, as the module says', async () => {
+        await expectGuards(await startWithEnvFile(folder, 'dist/main'));
+      });
+
+      it('each route needs a user unless it says otherwise, and a sign-out still arrives', async () => {
+        const { url, tokenWith } = await startWith();
+        const member = asBearer(tokenWith({ sub: 'member', sid: 'leaves' }));
+        const replies = [['/plain'], ['/plain', member], ['/feed'], ['/feed', member]].map(
+          ([path, headers]) => call(url + path, headers),
+        );
+        expect(await Promise.all(replies)).toMatchObject([
+          { status: 401 },
+          { body: 'member' },
+          { body: 'guest' },
+          { body: 'member' },
+        ]);
+        expect(await deliver(url, event('user.session.revoked', 'any', { id: 'leaves' }))).toBe(
+          204,
+        );
+        expect((await call(`${url}/plain`, member)).body.code).toBe('user_refused');
+
+        const body = JSON.stringify({ text: 'x'.repeat(5e6) });
+        const headers = { 'content-type': 'application/json' };
+        expect(await (await fetch(`${url}/upload`, { method: 'POST', headers, body })).json()).toBe(
+          5e6,
+        );
+      });
+
+      it('requirements outlast a wrapper and an override, and @Public() is not inherited', async () => {
+        const { url, tokenWith } = await startWith();
+        const visitors = [
+          {},
+          asBearer(tokenWith()),
+          asBearer(tokenWith({ scope: 'user:basic admin' })),
+        ];
+        const statusesAt = (path) =>
+          Promise.all(visitors.map(async (headers) => (await call(url + path, headers)).status));
+        expect(await Promise.all(['/traced', '/overridden', '/inherited'].map(statusesAt))).toEqual(
+          [
+            [401, 403, 200],
+            [401, 403, 200],
+            [401, 200, 200],
+          ],
+        );
+      });
+
+      it("a refusal and an outage keep their statuses in the app's catch-all filter", async () => {
+        await expectGuards(await startWith({ FILTER: 'yes' }));
+        const DYNAMIC_REDIS_URL = `redis://127.0.0.1:${await freePort()}`;
+        const { url, tokenWith } = await startWith({ FILTER: 'yes', DYNAMIC_REDIS_URL });
+        const { status, headers } = await fetch(`${url}/plain`, { headers: asBearer(tokenWith()) });
+        expect([status, headers.get('x-filter'), await deliver(url, '{}', 'forged')]).toEqual([
+          503,
+          'ours',
+          401,
+        ]);
+      });
+
+      it('queries and fields are guarded', async () => {
+        const { url, tokenWith } = await startWith();
+        const member = asBearer(tokenWith({ sub: 'member' }));
+        const admin = asBearer(tokenWith({ scope: 'user:basic admin' }));
+        const replies = [
+          ['me'],
+          ['shop{takings}'],
+          ['shop{takings}', member],
+          ['me', member],
+          ['shop{name}'],
+          ['shop{takings}', admin],
+        ].map(([field, headers]) =>
+          call(`${url}/graphql?query={${field}}`, {
+            ...headers,
+            'apollo-require-preflight': 'yes',
+          }),
+        );
+        const refused = (status, code) => ({
+          status,
+          body: { errors: [{ extensions: { code } }] },
+        });
+        expect(await Promise.all(replies)).toMatchObject([
+          refused(401, 'missing_token'),
+          refused(401, 'missing_token'),
+          refused(403, 'insufficient_scope'),
+          { status: 200, body: { data: { me: 'member' } }, cache: 'private, no-store' },
+          { status: 200, body: { data: { shop: { name: 'shop' } } } },
+          { status: 200, body: { data: { shop: { takings: 'plenty' } } } },
+        ]);
+      });
+
+      it("the manual's gateway takes only a user, and only until the token expires", async () => {
+        const { url, tokenWith } = await startWith();
+        function eventsFor(token) {
+          const [socket, events] = [connectSocketIo(`${url}/chat`, { auth: { token } }), []];
+          socket
+            .on('connect', () => events.push('connect'))
+            .on('refused', (code) => events.push(code));
+          return new Promise((resolve) => {
+            for (const name of ['connect_error', 'disconnect']) {
+              socket.on(name, (why) => resolve([...events, why.message ?? why]));
+            }
+          });
+        }
+        expect(await eventsFor(undefined)).toEqual(['missing_token']);
+        await call(`${url}/plain`, asBearer(tokenWith()));
+        expect(await eventsFor(tokenWith({ exp: Date.now() / 1000 + 3 }))).toEqual([
+          'connect',
+          'token_expired',
+          'io server disconnect',
+        ]);
+      });
+
+      it.each([
+        ['Decorated', 'a gateway'],
+        ['Bare', 'a gateway'],
+        ['Feed', 'a subscription'],
+        ['Type', 'a GraphQL type'],
+        ['context', 'a context that is an object'],
+      ])('it does not start with the mistake %s, which is %s', async (MISTAKE, what) => {
+        await expect(startWith({ MISTAKE })).rejects.toThrow(`SignedInGuard cannot guard ${what}`);
+      });
+
+      it('on SIGTERM it finishes a request, and exits though connections are open', async () => {
+        const { url, tokenWith, child, printed, ended } = await startWith();
+        await nextEvent(
+          connectSocketIo(`${url}/chat`, { auth: { token: tokenWith() } }),
+          'connect',
+        );
+        expect((await CLIENTS['an event stream'](url, asBearer(tokenWith()))).isOpen).toBe(true);
+        const reply = call(`${url}/slow`, { connection: 'close' });
+        await printed(/Working/);
+        child.kill('SIGTERM');
+        expect((await reply).body).toBe('done');
+        await ended;
+      }, 60_000);
+    });
+  },
+);
 
 // It is only built: once started, it would send traces to another host.
 it.each(matrix([], [12]))(
