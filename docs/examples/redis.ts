@@ -13,14 +13,12 @@ export function connectRedis(url: string) {
     // After a failover, the client stays on the old primary until that refuses a write. Do not
     // return 2, which sends the write again: on a lasting replica, it would reconnect without end.
     reconnectOnError: ({ message }) => message.startsWith('READONLY'),
-    // Reconnect at least once a second, since requests get a 503 until then. The default is up to 5
-    // s.
+    // Reconnect within a second, as requests get a 503 until then. The default is up to 5 s.
     retryStrategy: (tries) => Math.min(tries * 50, 1000),
     // Commands wait out a short break, and do not pile up in a long one. With 0, or with the
     // offline queue off, requests would get a 503 at each reconnect.
     maxRetriesPerRequest: 1,
-    // A write whose reply was lost may have landed. If it were resent, it could overwrite a newer
-    // one.
+    // A write whose reply was lost may have landed. Sent again, it could overwrite a newer one.
     autoResendUnfulfilledCommands: false,
   });
   // Never log the whole error, since its other fields can hold the password.

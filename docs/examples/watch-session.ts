@@ -1,5 +1,5 @@
 import { DynamicAuthError, type DynamicAuthErrorCode } from 'passport-dynamic';
-import { replyTo } from './refusal.js';
+import { replyToAny } from './refusal.js';
 
 /** Even if one check fails, the next notices a sign-out within a minute. */
 const INTERVAL = 25_000;
@@ -18,8 +18,8 @@ export function watchSession(
   const timer = setInterval(() => void check().catch(onError), INTERVAL);
 
   function onError(error: unknown) {
-    if (!replyTo(error)) console.error(error);
-    // Any other error, such as an outage of Redis or of your database, closes no connection.
+    replyToAny(error); // logs it
+    // Only a refusal closes the connection. An outage of Redis or of your database does not.
     if (!(error instanceof DynamicAuthError) || !isWatching) return;
     stop();
     end(error.code);

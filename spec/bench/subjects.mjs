@@ -9,7 +9,7 @@ import { ExtractJwt, Strategy as JwtStrategy } from 'passport-jwt';
 export const OURS = 'passport-dynamic';
 export const WITH_WALLETS = 'passport-dynamic with wallets';
 export const RECIPE = 'passport-jwt with jwks-rsa';
-export const FAST = 'fast-jwt';
+const FAST = 'fast-jwt';
 export const FAST_CACHED = 'fast-jwt with its cache';
 export const BARE = 'bare RSA check';
 export const UNGUARDED = 'unguarded route';

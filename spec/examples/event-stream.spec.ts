@@ -41,7 +41,7 @@ it('gets events until it is refused, then the code, and none after', async () =>
   expect(await text(response)).toBe('data: "a\\nb"\n\nevent: refused\ndata: "user_refused"\n\n');
   expect(response.headers).toMatchObject({
     'content-type': 'text/event-stream',
-    'cache-control': expect.stringMatching(/^private, no-store/),
+    'cache-control': 'private, no-store, no-transform',
   });
 });
 

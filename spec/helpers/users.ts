@@ -64,6 +64,12 @@ export function spoil(method, part, fault) {
   method.mockImplementation((key, ...rest) => (key.includes(part) ? fault : works)(key, ...rest));
 }
 
+/** Has each call of a method of `mapStore` first wait for `delay()`, which may reject. */
+export function holdUp(method, delay) {
+  const works = method.getMockImplementation();
+  method.mockImplementation((...args) => delay().then(() => works(...args)));
+}
+
 export const timesAsked = (store, key) =>
   store.get.mock.calls.filter(([asked]) => asked === key).length;
 

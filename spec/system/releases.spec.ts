@@ -6,7 +6,7 @@ import { ENV } from '../helpers/tokens';
 import { API_TOKEN, fakeApi, issued, walletsOf } from '../helpers/users';
 import { historian, total } from '../simulation/histories';
 import { connectStore, freePort, startRedis } from './helpers';
-import { buildRelease, hasDenyList, hasHistory, RELEASES } from './releases';
+import { buildRelease, deniesDeletedUsers, hasDenyList, hasHistory, RELEASES } from './releases';
 
 const REVOCATION = { eventName: 'admin.user.session.revoked', data: { id: 'session-1' } };
 
@@ -81,7 +81,7 @@ describe.runIf(hasHistory()).each(RELEASES)('beside %s', (commit) => {
     });
   }
 
-  if (RELEASES.indexOf(commit) >= RELEASES.indexOf('bb3e3fe')) {
+  if (deniesDeletedUsers(commit)) {
     it('a user whom either build hears is deleted is refused by the other', async () => {
       const both = Object.values(builds);
       for (const [From, To] of [both, both.toReversed()]) {

@@ -15,8 +15,9 @@ export const RELEASES = [
   'bb3e3fe', // 0.4.0, which adds deleted users to it
 ];
 
-/** Those that keep a deny list. */
-export const hasDenyList = (commit) => RELEASES.indexOf(commit) >= RELEASES.indexOf('8df7ac9');
+const since = (first) => (commit) => RELEASES.indexOf(commit) >= RELEASES.indexOf(first);
+export const hasDenyList = since('8df7ac9');
+export const deniesDeletedUsers = since('bb3e3fe');
 
 /** A shallow clone has none of them. */
 export const hasHistory = () =>

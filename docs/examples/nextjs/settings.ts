@@ -43,6 +43,7 @@ export function readSettings(get = (name: string) => process.env[name]) {
     /** For `DynamicUsers`. */
     apiOptions: {
       environmentId,
+      // DynamicUsers drops quotes itself, but your own calls to Dynamic's API would send them.
       apiToken: unquoted(get('DYNAMIC_API_TOKEN') ?? ''),
       apiBaseUrl: optional('DYNAMIC_API_BASE_URL'), // only for tests
     },

@@ -23,7 +23,7 @@ export class Coalescer<T> {
   run(key: string, deadline: Deadline, send: (deadline: Deadline) => Promise<T>): Promise<T> {
     const queue = this.queues.get(key);
     if (!queue) return this.start(key, send(deadline));
-    const sendNext = (): Promise<T> => this.start(key, send({ ...next }));
+    const sendNext = (): Promise<T> => this.start(key, send(next));
     const next = (queue.next ??= {
       limit: 0,
       report: onlyFirst(deadline.report),

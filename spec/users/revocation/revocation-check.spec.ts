@@ -17,6 +17,7 @@ import {
   down,
   fleet,
   heardBy,
+  holdUp,
   issued,
   mapStore,
   never,
@@ -33,11 +34,6 @@ const of = (claims) => issued(100, 'a', claims);
 
 /** B requires the store, and A does not. */
 const strictFleet = (options = {}) => fleet(mapStore(), { requireStore: true, ...options });
-
-function slowDown(store, delay) {
-  const get = store.get.getMockImplementation();
-  store.get.mockImplementation((key) => sleep(delay).then(() => get(key)));
-}
 
 beforeEach(freezeTimeouts);
 
@@ -121,7 +117,7 @@ describe.each([
   it('waits for a slow first connection', async () => {
     const { store, a, ask } = await start();
     await a.users.revoke(of({ sid: 'gone' }));
-    slowDown(store, 600);
+    holdUp(store.get, () => sleep(600));
     const outcomes = Promise.all([ask(), ask(), ask(of({ sid: 'gone' }))]);
     expect(await after(1200, outcomes)).toEqual([served, served, REFUSED]);
   });
@@ -200,7 +196,7 @@ describe('while a request waits for a lookup', () => {
   it('a first read that was late is not sent again, and counts once it comes', async () => {
     const { store, a, b } = fleet();
     await a.users.handleEvent(SIGN_OUT);
-    slowDown(store, 600);
+    holdUp(store.get, () => sleep(600));
     expect([await after(1000, b.load()), timesAsked(store, REVOKED_KEY)]).toEqual([REFUSED, 1]);
   });
 });
@@ -239,8 +235,7 @@ describe('revoke', () => {
 
   it('rejects if the store fails, once each write has ended, and holds in this process', async () => {
     const { store, a, b } = fleet();
-    const set = store.set.getMockImplementation();
-    store.set.mockImplementation((...args) => sleep(100).then(() => set(...args)));
+    holdUp(store.set, () => sleep(100));
     spoil(store.set, 'second', down);
     const revoked = a.users.revoke(of({ sid: 'second', originalSid: 'session-1' }));
     const outcome = codeOf(revoked).then((code) => [code, store.entries.size]);

@@ -1,16 +1,12 @@
 // The writes that a caller depends on have `timeout` between them. Those that fill the cache do not.
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { after, codeOf, freezeTimeouts, sleep } from '../../helpers/strategy';
-import { down, fleet, issued, mapStore, never, REVOKED_KEY } from '../../helpers/users';
+import { down, fleet, holdUp, issued, mapStore, never, REVOKED_KEY } from '../../helpers/users';
 
 beforeEach(freezeTimeouts);
 
-/** Has each call to the store wait for `delay()`, which may reject. */
-function holdUp(store, delay) {
-  for (const method of [store.get, store.set, store.delete]) {
-    const works = method.getMockImplementation();
-    method.mockImplementation((...args) => delay().then(() => works(...args)));
-  }
+function holdUpAll(store, delay) {
+  for (const method of [store.get, store.set, store.delete]) holdUp(method, delay);
 }
 
 /** Gives the call's outcome, and the milliseconds that it took. */
@@ -39,19 +35,19 @@ describe.each([
   it('waits for a store that takes 1.5 s to connect', async () => {
     const { store, write, elsewhere } = await start();
     const connected = sleep(1500);
-    holdUp(store, () => connected);
+    holdUpAll(store, () => connected);
     expect([await write(), await elsewhere()]).toEqual([['ok', 1500], afterwards]);
   });
 
   it('waits for a store whose every call takes 1.5 s', async () => {
     const { store, write } = await start();
-    holdUp(store, () => sleep(1500));
+    holdUpAll(store, () => sleep(1500));
     expect((await write())[0]).toBe('ok');
   });
 
   it('has 500 ms under a shorter timeout', async () => {
     const { store, write } = await start({ timeout: 100 });
-    holdUp(store, () => sleep(400));
+    holdUpAll(store, () => sleep(400));
     expect((await write())[0]).toBe('ok');
   });
 
@@ -61,7 +57,7 @@ describe.each([
   ])('fails in about its timeout if the store %s', async (_, first, later) => {
     const { store, write } = await start({ timeout: 8000 });
     const began = Date.now();
-    holdUp(store, () => (Date.now() === began ? first() : later()));
+    holdUpAll(store, () => (Date.now() === began ? first() : later()));
     // A forget that has failed also tries to delete the answer.
     expect(await write()).toEqual(['user_unavailable', method === 'revoke' ? 8000 : 8500]);
   });
@@ -85,7 +81,7 @@ describe('a burst of sign-outs of one session', () => {
 
   it('costs two writes, and leaves no timer', async () => {
     const { store, a } = fleet();
-    holdUp(store, () => sleep(10));
+    holdUpAll(store, () => sleep(10));
     expect(await after(20, burst(a))).toEqual(Array(200).fill('ok'));
     expect(store.set.mock.calls.map(([key]) => key)).toEqual([REVOKED_KEY, REVOKED_KEY]);
     expect(vi.getTimerCount()).toBe(0);
