@@ -34,7 +34,7 @@ export class Attempt {
     this.deliver?.(outcome);
   }
 
-  /** Ends with what one of our checks threw: a refusal, or else an error. */
+  /** Ends with what a check or the app's `verify` threw: a refusal, or else an error. */
   endWithThrown(thrown: unknown): void {
     if (thrown instanceof DynamicAuthError) this.end({ kind: 'refusal', error: thrown });
     else this.end({ kind: 'error', error: asError(thrown) });

@@ -76,17 +76,6 @@ export class DynamicApiError extends Error {
 shareAcrossCopies(DynamicAuthError, 'DynamicAuthError');
 shareAcrossCopies(DynamicApiError, 'DynamicApiError');
 
-const VERDICT = Symbol.for('passport-dynamic.verdict');
-
-/**
- * Makes a refusal of `DynamicUsers`, marked so that it stays a 401 when the app's `verify` throws
- * it. Anything else that `verify` throws goes to the app's error handler.
- */
-export const verdict = (message: string): DynamicAuthError =>
-  Object.defineProperty(new DynamicAuthError('user_refused', message), VERDICT, {});
-
-export const isVerdict = (thrown: unknown): boolean => isFields(thrown) && VERDICT in thrown;
-
 /** Makes `instanceof` hold for errors from another copy of this package, as in another bundle. */
 function shareAcrossCopies(Class: { prototype: object }, name: string): void {
   const brand = Symbol.for(`passport-dynamic.${name}`);

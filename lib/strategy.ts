@@ -18,6 +18,7 @@ import { isFields } from './support/values';
 import { createVerifyCallback } from './verify-callback';
 import { type JwtOptions, JwtStrategy } from './wiring/base-strategy';
 import { PassportReply } from './wiring/passport-reply';
+import { keepReplyPrivate } from './wiring/private-reply';
 import { type Parts, run, runToUser } from './wiring/run';
 
 // Passport runs a strategy through Object.create(), where #private members throw, and a named
@@ -73,6 +74,7 @@ export class DynamicStrategy<User = DynamicUser, Req = DynamicRequest> extends J
   /** Passport calls this. Apps call `passport.authenticate('dynamic')`. */
   override authenticate(req: unknown, options?: unknown): void {
     const request = isFields(req) ? req : {};
+    keepReplyPrivate(request);
     const reply = new PassportReply(this, request, options, this[PARTS].config.refuseWithError);
     let attempt: Attempt;
     try {
@@ -97,7 +99,8 @@ export class DynamicStrategy<User = DynamicUser, Req = DynamicRequest> extends J
   }
 
   /**
-   * Verifies a Node request or a Fetch `Request` as a route would, with the origin check.
+   * Verifies a Node request or a Fetch `Request` as a route would, with the origin check. Outside
+   * Express and Koa it cannot reach the reply, so set `Cache-Control: private, no-store` yourself.
    *
    * @example
    * const user = await strategy.verifyRequest(request);
@@ -105,6 +108,7 @@ export class DynamicStrategy<User = DynamicUser, Req = DynamicRequest> extends J
   async verifyRequest(req: object, options?: DynamicScopeOptions): Promise<DynamicUserOf<User>> {
     if (!isFields(req))
       throw badOption('verifyRequest', 'takes a request. For a token, use verifyToken');
+    keepReplyPrivate(req);
     return runToUser(this[PARTS], new Attempt(req, readCallOptions(options)));
   }
 

@@ -63,7 +63,7 @@ it.each([{ publicKey: key.pem }, { jwksUri: 'https://127.0.0.1/keys' }])(
     const strategy = new api.DynamicStrategy(options, (req, claims, done) =>
       done(null, claims.sub),
     );
-    const route = { scope: 'b', anyScope: ['c', 'd'], optional: true, session: false };
+    const route = { scope: 'b', anyScope: ['c', 'd'], optional: false, session: false };
     const token = key.token({ scope: 'user:basic a b c' });
     expect(await actionsOf(strategy, { token }, route)).toEqual([['success', 'user-1', undefined]]);
   },

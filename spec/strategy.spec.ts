@@ -72,7 +72,7 @@ describe('outcomes', () => {
       { scope: 'a' },
       ['fail', { code: 'insufficient_scope' }, 403],
     ],
-    ['optional, no token', { headers: {} }, { optional: true, scope: 'a' }, ['pass']],
+    ['optional, no token', { headers: {} }, { optional: true }, ['pass']],
     ['optional, Bearer null', bearer(null), { optional: true }, ['pass']],
     [
       'optional, a good token',

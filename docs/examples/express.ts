@@ -33,11 +33,6 @@ export function createApp(
   const app = express();
   // Before any guard: a preflight has no token, and would get a 401.
   app.use(cors({ origin, credentials: true }));
-  // Without this, a CDN or the browser may show one user's reply to the next.
-  app.use((_req, res, next) => {
-    res.set('Cache-Control', 'private, no-store');
-    next();
-  });
   app.get('/hello', guard({ optional: true }), handler);
 
   // Every route below needs a user.

@@ -1,6 +1,6 @@
 import { Authenticator } from '@fastify/passport';
 import fastify, { type FastifyInstance, type RouteHandlerMethod } from 'fastify';
-import type { DynamicRouteOptions, DynamicStrategy } from 'passport-dynamic';
+import type { DynamicStrategy } from 'passport-dynamic';
 import { replyTo } from './refusal.js';
 
 /** In a project of fastify-cli, give it the instance of a plugin in src/routes. */
@@ -10,15 +10,12 @@ export function createApp(
   app: FastifyInstance = fastify(),
 ) {
   const passport = new Authenticator().use(strategy);
-  // Keep failWithError. @fastify/passport does not wait for a 401 of its own to be sent, so behind
-  // a slow onSend hook the handler would run for a refused request. An error stops it.
-  const guard = (route: DynamicRouteOptions = {}) =>
-    passport.authenticate('dynamic', { ...route, failWithError: true });
 
   // @fastify/passport wants this decorator even when there are no sessions.
   app.decorateRequest('session');
   app.register(passport.initialize());
-  // Without this, a CDN or the browser may show one user's reply to the next.
+  // The strategy cannot reach Fastify's reply. Without this, a CDN or the browser may show one
+  // user's reply to the next.
   app.addHook('onRequest', (_request, response, done) => {
     response.header('Cache-Control', 'private, no-store');
     done();
@@ -29,7 +26,11 @@ export function createApp(
     return response.code(reply.status).headers(reply.headers).send(reply.body);
   });
 
-  app.all('/me', { preValidation: guard() }, handler);
-  app.get('/admin', { preValidation: guard({ scope: 'admin' }) }, handler);
+  app.all('/me', { preValidation: passport.authenticate('dynamic') }, handler);
+  app.get(
+    '/admin',
+    { preValidation: passport.authenticate('dynamic', { scope: 'admin' }) },
+    handler,
+  );
   return app;
 }

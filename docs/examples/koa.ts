@@ -13,12 +13,6 @@ const jsonErrors: Middleware = (ctx, next) =>
     ctx.body = reply.body;
   });
 
-/** Without this, a CDN or the browser may show one user's reply to the next. */
-const keepPrivate: Middleware = (ctx, next) => {
-  ctx.set('Cache-Control', 'private, no-store');
-  return next();
-};
-
 /** The handler finds the user in `ctx.state.user`. */
 export function createApp(strategy: DynamicStrategy, handler: Middleware) {
   passport.use(strategy);
@@ -27,5 +21,5 @@ export function createApp(strategy: DynamicStrategy, handler: Middleware) {
   const router = new Router()
     .all('/me', passport.authenticate('dynamic'), handler)
     .get('/admin', passport.authenticate('dynamic', { scope: 'admin' }), handler);
-  return new Koa().use(keepPrivate).use(jsonErrors).use(router.routes());
+  return new Koa().use(jsonErrors).use(router.routes());
 }

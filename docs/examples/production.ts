@@ -40,11 +40,6 @@ passport.use(strategy);
 passport.use('token-only', new DynamicStrategy({ ...options, refuseWithError: true }));
 
 const app = express();
-// Without this, a CDN or the browser may show one user's reply to the next.
-app.use((_req, res, next) => {
-  res.set('Cache-Control', 'private, no-store');
-  next();
-});
 
 // Dynamic sends no token, and signs the raw body, so keep this above any guard or body parser.
 app.post('/webhooks/dynamic', (req, res, next) => {

@@ -20,7 +20,7 @@ function createGuard<User>(strategy: DynamicStrategy<User>, scopes?: DynamicScop
   function check({ handshake, request }: Socket) {
     // The client sends `auth: { token }`, or relies on the cookie.
     const token: unknown = handshake.auth.token;
-    // Long polling opens with a plain GET, which has no origin check, so it may not use the cookie.
+    // Long polling may not use the cookie: it can open with a GET that names no origin (JSONP).
     return !token && request.headers.upgrade
       ? strategy.verifyRequest(request, scopes)
       : strategy.verifyToken(token, scopes);

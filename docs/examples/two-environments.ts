@@ -45,11 +45,6 @@ export function createApp(
   }
 
   const app = express();
-  // Without this, a CDN or the browser may show one user's reply to the next.
-  app.use((_req, res, next) => {
-    res.set('Cache-Control', 'private, no-store');
-    next();
-  });
   app.all('/me', guard(), handler);
   app.get('/admin', guard({ scope: 'admin' }), handler);
   app.use(jsonErrors);

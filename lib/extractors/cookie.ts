@@ -1,8 +1,8 @@
 import { DynamicAuthError } from '../errors';
 import { header } from '../support/headers';
-import { type Fields, isTime, isUnset } from '../support/values';
+import { type Fields, isTime, isUnset, text } from '../support/values';
 import { type ClaimRules, hasExpired, isOurs } from '../token/claims';
-import { peekPayload } from '../token/decode';
+import { MAX_TOKEN_LENGTH, peekPayload } from '../token/decode';
 
 /**
  * The length of a 2048-bit signature in base64url. No shorter cookie can be a token, so none is
@@ -23,19 +23,30 @@ export function cookieToken(request: Fields, name: string, rules: ClaimRules): s
 }
 
 /**
+ * Whether a token that the app's own extractor found came from a cookie. It searches for the end of
+ * the signature, which is unchanged in a cookie that is signed, percent-encoded or split. A client
+ * that also sent the token in `Authorization` knows it, so its request is no forgery.
+ */
+export function cameFromCookie(token: string, request: Fields): boolean {
+  const isIn = (name: string) => header(request, name)?.includes(token.slice(-32)) ?? false;
+  return isIn('cookie') && !isIn('authorization');
+}
+
+/**
  * A live cookie on the parent domain and a sandbox one on the host arrive under one name.
  * The claims read here are unverified: they only choose the token that is then verified.
  */
 function chooseCookie(tokens: string[], name: string, rules: ClaimRules): string | undefined {
   const now = Date.now() / 1000;
   const ours = tokens
-    .filter((token) => token.length > SHORTEST_SIGNATURE)
+    .filter((token) => token.length > SHORTEST_SIGNATURE && token.length <= MAX_TOKEN_LENGTH)
     .flatMap((token) => {
       const claims = peekPayload(token);
       if (!claims || !isOurs(claims, rules)) return [];
       const { sub, iat, exp } = claims;
       const live = isTime(exp) && !hasExpired(exp, now, rules);
-      return [{ token, sub, live, iat: isTime(iat) ? iat : 0 }];
+      // Only text is kept, because parsed JSON can take many times the memory of its source.
+      return [{ token, sub: text(sub), live, iat: isTime(iat) ? iat : 0 }];
     })
     .sort((a, b) => b.iat - a.iat);
   const live = ours.filter((cookie) => cookie.live);

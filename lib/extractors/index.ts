@@ -12,7 +12,7 @@ import {
 } from '../support/values';
 import { checkSize } from '../token/decode';
 import { bearerToken, hasBearerAfterComma, JOINED_HEADERS } from './bearer';
-import { cookieToken } from './cookie';
+import { cameFromCookie, cookieToken } from './cookie';
 
 /** Gives the token. With none it throws a refusal, or on an optional route admits a guest. */
 export function findTokenOrAdmitGuest(attempt: Attempt, config: Config): string | null {
@@ -33,9 +33,13 @@ export function findTokenOrAdmitGuest(attempt: Attempt, config: Config): string 
 
 function extract(attempt: Attempt, request: Fields, config: Config): unknown {
   const { jwtFromRequest, cookieName } = config;
-  // As in passport-jwt, `req.cookies && req.cookies.jwt` and its like may give any falsy value.
-  // eslint-disable-next-line @typescript-eslint/prefer-nullish-coalescing
-  if (jwtFromRequest) return jwtFromRequest(request) || undefined;
+  if (jwtFromRequest) {
+    // As in passport-jwt, `req.cookies && req.cookies.jwt` and its like may give any falsy value.
+    // eslint-disable-next-line @typescript-eslint/prefer-nullish-coalescing
+    const token = jwtFromRequest(request) || undefined;
+    attempt.hasCookieToken = isString(token) && cameFromCookie(token, request);
+    return token;
+  }
   const bearer = bearerToken(request);
   if (bearer !== undefined || cookieName === false) return bearer;
   const cookie = cookieToken(request, cookieName, config);

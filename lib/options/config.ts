@@ -5,7 +5,7 @@ import type { ClaimRules, ScopeRules } from '../token/claims';
 import * as address from './addresses';
 import { publicKey } from './public-key';
 import * as read from './read';
-import { scopes } from './route';
+import { readScopes, scopes } from './route';
 import { readVerify, type Verify } from './verify';
 
 export interface JwksConfig extends HttpSettings {
@@ -54,7 +54,8 @@ const OPTIONS = {
   scope: scopes,
   accessTokensOnly: read.flag,
   clockTolerance: read.number('seconds', 0, 300),
-  maxTokenAge: read.number('seconds', 1),
+  // No token lasts over 30 days, so a larger number is most likely in milliseconds.
+  maxTokenAge: read.number('seconds', 1, 30 * 86_400),
   cookieName: (value: unknown, name: string) => value !== false && cookieName(value, name),
   trustedOrigins: address.trustedOrigins,
   jwtFromRequest: read.callback<Config['jwtFromRequest']>,
@@ -84,7 +85,7 @@ export function readConfig(options: unknown, verify: unknown): Config {
     environmentId,
     issuers: [...(given.issuer ?? issuersAt(DYNAMIC_HOSTS)), ...issuersAt(customHostname)],
     audiences: given.audience,
-    scope: given.scope,
+    scope: readScopes(options, 'scope'),
     accessTokensOnly: given.accessTokensOnly ?? false,
     clockTolerance: given.clockTolerance ?? 0,
     maxTokenAge: given.maxTokenAge,

@@ -13,8 +13,16 @@ const scopeNames = oneOrMore(
 export const scopes: Reader<string[]> = (value, name) =>
   scopeNames(isString(value) ? splitScopes(unwrap(value)) : value, name);
 
-/** Also matches `scopes`, `anyscope`, `requiredScopes`, and slips such as `scpoe`. */
-const LIKE_SCOPE = /^(any|all|required?)?[-_]?[scope]{4,6}$/i;
+/** An option that is present but `undefined`, as from an unset variable, is an error. */
+export const readScopes = (options: unknown, name: 'scope' | 'anyScope') =>
+  isFields(options) && name in options ? scopes(options[name], name) : undefined;
+
+/**
+ * Names that read like a requirement, such as `roles`, `requireMfa`, `scopes` or the slip `scpoe`.
+ * Other strategies' options must not match, such as `scopeSeparator` and `includeGrantedScopes`.
+ */
+const LIKE_REQUIREMENT =
+  /role|permission|privilege|admin|group|requir|allowed|^(any|all|has)?[-_]?[scope]{4,6}$/i;
 /** The strategy's options that have a say in who gets in. */
 const STRATEGY_ONLY = new Set([
   ...['environmentId', 'customHostname', 'issuer', 'audience', 'accessTokensOnly'],
@@ -30,23 +38,28 @@ export function readRouteOptions(options: unknown = {}): Route {
   if (!isFields(options)) throw mustBe('the route options', 'an object', options);
   for (const name in options) {
     if (name === 'scope' || name === 'anyScope') continue;
-    if (LIKE_SCOPE.test(name)) {
-      throw badOption(show(name), 'is not a route option. Use scope (all) or anyScope (any one)');
+    if (LIKE_REQUIREMENT.test(name)) {
+      const cure = 'Use scope (all) or anyScope (any one), or make the check in verify';
+      throw badOption(show(name), `is not a route option. ${cure}`);
     }
     if (STRATEGY_ONLY.has(name)) {
       throw badOption(name, 'is not a route option. Give it to new DynamicStrategy()');
     }
   }
-  const { scope, anyScope, optional = false } = options;
-  return {
-    scope: scope === undefined ? undefined : scopes(scope, 'scope'),
-    anyScope: anyScope === undefined ? undefined : scopes(anyScope, 'anyScope'),
-    optional: flag(optional, 'optional'),
-  };
+  const [scope, anyScope] = [readScopes(options, 'scope'), readScopes(options, 'anyScope')];
+  const optional = options.optional !== undefined && flag(options.optional, 'optional');
+  if (optional && (scope || anyScope)) {
+    throw badOption(
+      'optional',
+      'cannot be set beside a scope, since anyone could get in by sending no token. ' +
+        'Drop optional, or check req.user.scopes in the handler',
+    );
+  }
+  return { scope, anyScope, optional };
 }
 
 /** Reads the options of `verifyToken` and `verifyRequest`. Any unknown name is an error here. */
 export function readCallOptions(options: unknown = {}): Route {
-  const { scope, anyScope } = readAll({ scope: scopes, anyScope: scopes }, options, 'the options');
-  return { scope, anyScope, optional: false };
+  readAll({ scope: scopes, anyScope: scopes }, options, 'the options');
+  return readRouteOptions(options);
 }

@@ -59,26 +59,26 @@ export interface DynamicStrategyOptions<Req = DynamicRequest> {
   issuer?: string | readonly string[] | undefined;
   /** The origins on which users may have signed in. Default: not checked. */
   audience?: string | readonly string[] | undefined;
-  /** Scopes needed on every route, besides `user:basic`. */
-  scope?: string | readonly string[] | undefined;
+  /** Scopes needed on every route, besides `user:basic`. An explicit `undefined` throws. */
+  scope?: string | readonly string[];
   /** Accept only access tokens, and refuse the larger ID tokens. Default: `false`. */
   accessTokensOnly?: boolean | undefined;
   /** Seconds that this server's clock may be off, at most 300. Default: 0. */
   clockTolerance?: number | undefined;
-  /** Seconds after `iat` at which a token counts as expired. */
+  /** Seconds after `iat` at which a token counts as expired, at most 30 days. */
   maxTokenAge?: number | undefined;
   /** The cookie that holds the token. `false` ignores cookies. Default: `DYNAMIC_JWT_TOKEN`. */
   cookieName?: string | false | undefined;
   /**
-   * Origins, besides `audience`, whose pages may send the cookie with a request that changes state.
-   * `'*'` turns this CSRF check off.
+   * Origins, besides `audience`, whose pages may make requests with the cookie. `'*'` turns this
+   * CSRF check off.
    */
   trustedOrigins?: string | readonly string[] | undefined;
   // The hooks are typed as methods, whose parameters TypeScript checks loosely. An app can then
   // annotate `req` with its own type, even under NestJS, whose mixin loses `Req`.
   /**
-   * Finds the token in a request, in place of the bearer header and the cookie. It also turns off
-   * the origin check, so a function that reads a cookie needs CSRF protection of your own.
+   * Finds the token in a request, in place of the bearer header and the cookie. A token that it
+   * takes from the `Cookie` header still gets the origin check.
    */
   jwtFromRequest?: { call(req: Req): string | null | undefined }['call'] | undefined;
   // A JWK is spelled out, because JsonWebKey has moved between releases of Node's types.
@@ -111,19 +111,22 @@ export interface DynamicStrategyOptionsWithRequest<Req = DynamicRequest> extends
   passReqToCallback: true;
 }
 
-/** The scopes that a token needs. Each takes a list, or a string of names separated by spaces. */
+/**
+ * The scopes that a token needs. Each takes a list, or a string of names separated by spaces. An
+ * explicit `undefined` is an error, so that an unset variable cannot open a route.
+ */
 export interface DynamicScopeOptions {
   /** The token needs all of these. */
-  scope?: string | readonly string[] | undefined;
+  scope?: string | readonly string[];
   /** The token needs at least one of these. */
-  anyScope?: string | readonly string[] | undefined;
+  anyScope?: string | readonly string[];
 }
 
 /** What `passport.authenticate('dynamic', options)` takes, besides Passport's own options. */
 export interface DynamicRouteOptions extends DynamicScopeOptions {
   /** The token needs all of these. Typed as in Passport's own options. */
   scope?: string | string[];
-  /** With no token, go on without a user. A bad token is still refused. */
+  /** With no token, go on without a user. A bad token is still refused. It takes no scope. */
   optional?: boolean | undefined;
 }
 
@@ -136,7 +139,7 @@ export type DynamicVerifyResult<User> = User | false | null | undefined | 0 | ''
 
 /**
  * Turns verified claims into your user. Declare `claims` alone and return the user, or declare
- * `done` too and call it. A falsy user refuses the request.
+ * `done` too and call it. A falsy user refuses the request, and so does a thrown `DynamicAuthError`.
  */
 export type DynamicVerify<User> = (
   claims: DynamicClaims,

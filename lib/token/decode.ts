@@ -1,7 +1,7 @@
 import { DynamicAuthError } from '../errors';
 import { type Fields, isFields, isString, parseJson, show } from '../support/values';
 
-const MAX_LENGTH = 64 * 1024;
+export const MAX_TOKEN_LENGTH = 64 * 1024;
 const THREE_PARTS = /^[\w-]+\.[\w-]+\.[\w-]+$/;
 
 export const malformed = (problem: string): DynamicAuthError =>
@@ -13,7 +13,7 @@ export const malformed = (problem: string): DynamicAuthError =>
 /** Refuses an oversized token, which bounds the work of every later step. */
 export function checkSize(token: unknown): asserts token is string {
   if (!isString(token)) throw malformed(`is ${show(token)}, not a string`);
-  if (token.length > MAX_LENGTH) throw malformed('is over 64 KiB');
+  if (token.length > MAX_TOKEN_LENGTH) throw malformed('is over 64 KiB');
 }
 
 function decodePart(part: string): Fields | undefined {

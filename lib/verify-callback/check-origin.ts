@@ -7,13 +7,15 @@ const SAFE_METHOD = /^(GET|HEAD|OPTIONS)$/i;
 
 /**
  * The CSRF check. A browser attaches the cookie to requests that other sites make, so a request
- * that can change state must show that it comes from a page the app trusts.
+ * must show that it comes from a page the app trusts. The exception is a GET that names no origin,
+ * such as a link: it changes nothing, and the page that made it cannot read the reply.
  */
 export function checkOrigin(request: Fields, trusted: readonly string[]): void {
-  const isWebSocket = /websocket/i.test(header(request, 'upgrade') ?? '');
-  if (isString(request.method) && SAFE_METHOD.test(request.method) && !isWebSocket) return;
-
   const origin = header(request, 'origin');
+  const isWebSocket = /websocket/i.test(header(request, 'upgrade') ?? '');
+  const isSafe = isString(request.method) && SAFE_METHOD.test(request.method) && !isWebSocket;
+  if (isSafe && origin === undefined) return;
+
   // Any sandboxed frame can send the opaque origin, so not even a token's own aud vouches for it.
   if (origin !== 'null' && trusted.some((candidate) => candidate === origin)) return;
 

@@ -1,9 +1,10 @@
 import type { Attempt } from '../attempt';
-import { asError, DynamicAuthError, isVerdict } from '../errors';
+import { DynamicAuthError } from '../errors';
 import { userFromClaims } from '../identity/user';
+import { badOption } from '../options/read';
 import type { Verify } from '../options/verify';
 import { warnOnce } from '../support/report';
-import { isFields, isString, isThenable } from '../support/values';
+import { isFields, isList, isString, isThenable } from '../support/values';
 import type { DynamicClaims } from '../token/claims';
 
 /** Milliseconds that a `verify` which gave back a value has to call `done`, before a warning. */
@@ -40,8 +41,8 @@ export function createUserResolver(verify: Verify | undefined) {
       settle();
     };
     const done = (error: unknown, user?: unknown, info?: unknown) =>
-      end(() => (error ? fail(attempt, error) : decide(attempt, user, info)));
-    const threw = (error: unknown) => end(() => fail(attempt, error));
+      end(() => (error ? attempt.endWithThrown(error) : decide(attempt, user, info)));
+    const threw = (error: unknown) => end(() => attempt.endWithThrown(error));
     const gaveBack = (value: unknown) => {
       if (value !== undefined && !isDone) timer = setTimeout(warnOfHang, PATIENCE);
     };
@@ -57,14 +58,16 @@ export function createUserResolver(verify: Verify | undefined) {
   };
 }
 
-/** A promise and an error are both truthy, and neither is a user. */
+/** A promise, an error and a list of no rows are all truthy, and none is a user. */
 function decide(attempt: Attempt, user: unknown, info?: unknown): void {
   if (isThenable(user)) {
     Promise.resolve(user)
       .then((found) => decide(attempt, found, info))
-      .catch((error: unknown) => fail(attempt, error));
+      .catch((error: unknown) => attempt.endWithThrown(error));
   } else if (user instanceof Error) {
-    fail(attempt, user);
+    attempt.endWithThrown(user);
+  } else if (isList(user)) {
+    attempt.endWithThrown(badOption('verify', 'gave a list, not a user. Take one row, as rows[0]'));
   } else if (user) {
     attempt.end({ kind: 'user', user, info });
   } else {
@@ -72,18 +75,10 @@ function decide(attempt: Attempt, user: unknown, info?: unknown): void {
   }
 }
 
-function fail(attempt: Attempt, error: unknown): void {
-  if (isVerdict(error)) attempt.endWithThrown(error);
-  else attempt.end({ kind: 'error', error: asError(error) });
-}
-
 /** By Passport's convention, `info` is text for the user, or has it as its `message`. */
 function userRefused(info: unknown): DynamicAuthError {
   const text = isFields(info) ? info.message : info;
   const message =
-    isString(text) && text !== ''
-      ? text
-      : "The token is good, but the app's verify function gave no user for it. " +
-        'To let this user in, have it return one or pass one to done.';
+    isString(text) && text !== '' ? text : 'Your account is not allowed to use this app.';
   return new DynamicAuthError('user_refused', message, { cause: info });
 }

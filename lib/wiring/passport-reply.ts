@@ -30,13 +30,26 @@ export class PassportReply {
     } else if (
       outcome.kind === 'refusal' &&
       outcome.error.status !== 503 &&
-      !this.refuseWithError
+      !this.refuseWithError &&
+      this.makeFailStopHandler()
     ) {
       addChallenge(this.request.res, outcome.error.challenge);
       this.actions.fail.call(this.strategy, outcome.error, outcome.error.status);
     } else {
       this.actions.error.call(this.strategy, outcome.error);
     }
+  }
+
+  /**
+   * @fastify/passport does not wait for the 401 that it sends, so behind a slow `onSend` hook the
+   * handler would run. With `failWithError` in the route's options it throws instead, once every
+   * strategy has failed. Returns `false` if that cannot be set, as on a frozen object.
+   */
+  private makeFailStopHandler(): boolean {
+    const { request, options } = this;
+    return (
+      !isFastify(request) || (isFields(options) && Reflect.set(options, 'failWithError', true))
+    );
   }
 
   /**
@@ -49,7 +62,7 @@ export class PassportReply {
     const { next } = request;
     if (isFunction(next)) {
       tryInTurn([send, (error) => next(asError(error))]);
-    } else if (isFields(request.raw) && isFields(request.passport)) {
+    } else if (isFastify(request)) {
       // @fastify/passport gives such an error to the callback. If that throws again, fail() is the
       // one action left that calls it where Fastify can catch the throw.
       tryInTurn([
@@ -62,6 +75,8 @@ export class PassportReply {
     }
   }
 }
+
+const isFastify = (request: Fields) => isFields(request.raw) && isFields(request.passport);
 
 /** Each step gets what the one before it threw. What the last one throws becomes a warning. */
 function tryInTurn(steps: ((error: unknown) => unknown)[]): void {

@@ -99,3 +99,20 @@ it('does not grow in a flood of revocations', async () => {
   expect(full - empty).toBeLessThan(12);
   expect(Math.abs(later - full)).toBeLessThan(1);
 });
+
+it.each([
+  ['one of 16 MB', `[cookieOf(4_000_000), cookieOf(100)].join(';')`],
+  ['250 that are each within the limit', `Array(250).fill(cookieOf(16_000)).join(';')`],
+])('refuses cookies within a heap of 128 MB: %s', async (_, header) => {
+  const script = `
+    const { DynamicStrategy } = require('passport-dynamic');
+    const claims = '{"iss":"app.dynamicauth.com/a","environment_id":"a","exp":1,"sub":[';
+    const payload = (count) => Buffer.from(claims + '{},'.repeat(count) + '0]}').toString('base64url');
+    const cookieOf = (count) => 'DYNAMIC_JWT_TOKEN=a.' + payload(count) + '.a';
+    new DynamicStrategy({ environmentId: 'a', jwksUri: 'http://127.0.0.1:1' })
+      .verifyRequest({ headers: { cookie: ${header} } })
+      .catch(({ code }) => console.log(code));`;
+  const { output } = await start(process.execPath, ['--max-old-space-size=128', '-e', script])
+    .ended;
+  expect(output).toBe('malformed_token\n');
+});

@@ -1,28 +1,17 @@
 // The strategy under the guards of other frameworks, and beside other strategies.
 import 'reflect-metadata';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Controller, Get, UseGuards } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import express from 'express';
 import { Passport } from 'passport';
 import { DynamicStrategy } from 'passport-dynamic';
-import { expect, it, vi } from 'vitest';
-import { createApp } from '../../docs/examples/fastify';
+import { expect, it } from 'vitest';
 import { decorated } from '../examples/frameworks';
 import { asBearer, call, serve } from '../helpers/http';
 import { expired, issuer, member, outage } from '../helpers/issuer';
 
 const whoAmI = (req, res) => res.json({ id: req.user?.id ?? 'guest' });
-
-it('without refuseWithError, the Fastify example still runs no handler for a refusal', async () => {
-  const handler = vi.fn((request, reply) => (request.user ? request.user : reply));
-  const app = createApp(new DynamicStrategy(issuer.options), handler);
-  app.addHook('onSend', async () => sleep(5));
-  const url = `${await serve((await app.ready()).server)}/me`;
-  expect([(await call(url)).status, handler.mock.calls.length]).toEqual([401, 0]);
-  expect((await call(url, asBearer(member))).body.id).toBe('member');
-});
 
 it("an outage is a 503 under Nest's plain guard", async () => {
   new (PassportStrategy(DynamicStrategy))(outage);

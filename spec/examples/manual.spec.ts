@@ -13,6 +13,7 @@ import {
   inlineCode,
   PAGES,
   read,
+  readmeFirstLines,
   webhookRoute,
   withReceive,
 } from '../helpers/docs';
@@ -70,16 +71,12 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
 
   it("the README's first lines guard a route", async () => {
     const [app, passport] = [express(), new Passport()];
-    const code = codeBlockWith('README.md', "'/hello'").replace(
-      'your-environment-id',
-      environmentId,
-    );
-    await runCode(code, { app }, { passport });
-    const url = `${await serve(app)}/hello`;
-    expect([
-      await call(url, {}, 'POST'),
-      await call(url, asBearer(tokenOf('me')), 'POST'),
-    ]).toMatchObject([{ status: 401 }, { body: { id: 'me' } }]);
+    await runCode(readmeFirstLines(environmentId), { app }, { passport });
+    const url = `${await serve(app)}/me`;
+    expect([await call(url), await call(url, asBearer(tokenOf('me')))]).toMatchObject([
+      { status: 401 },
+      { body: { id: 'me' }, cache: 'private, no-store' },
+    ]);
   });
 
   it.each([
@@ -244,7 +241,7 @@ it("the tenants' verify keeps the wallets", async () => {
   expect(user.wallets).toMatchObject([{ chain: 'eip155' }]);
 });
 
-it('no verify in the manual is warned of', async () => {
+it('no verify in the manual is refused, or warned of', async () => {
   const warnings = watchWarnings();
   const passport = { use() {} };
   const blocks = PAGES.flatMap((page) => [

@@ -1,5 +1,5 @@
 import { ExtractJwt } from 'passport-jwt';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { codeOf, cookie, errorOf, key, strategyWith } from '../helpers/strategy';
 import { claims, createKey, encode, FOREIGN, now } from '../helpers/tokens';
 
@@ -170,6 +170,14 @@ describe('several cookies of the name', () => {
     expect(await codeOf(chosen([foreign, session('x', { exp: old })]))).toBe('token_expired');
     expect(await codeOf(chosen(['', 'junk']))).toBe('malformed_token');
     expect(await codeOf(chosen([foreign, 'junk']))).toBe('invalid_issuer');
+  });
+
+  it('parses none that is too long to be a token', async () => {
+    const huge = session('x', { sub: 'x', padding: 'x'.repeat(50_000) });
+    const parse = vi.spyOn(JSON, 'parse');
+    expect((await chosen([huge, session('wanted')])).sessionId).toBe('wanted');
+    expect((await errorOf(chosen([huge, huge]))).message).toContain('over 64 KiB');
+    expect(parse.mock.calls.filter(([text]) => text.includes('padding'))).toHaveLength(0);
   });
 
   it('verifies the one that it chose', async () => {

@@ -41,6 +41,10 @@ export const nodeRedisSettings = () =>
     .filter((code) => /Queue|Water/.test(code))
     .join();
 
+/** The lines with which the README opens, for the environment `id`. */
+export const readmeFirstLines = (id) =>
+  codeBlockWith('README.md', 'your-environment-id').replace('your-environment-id', id);
+
 export const readmeApp = () => codeBlockWith('README.md', '// app.mjs');
 
 export const readmeAppWithWallets = () =>

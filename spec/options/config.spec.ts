@@ -59,7 +59,7 @@ describe('a bad option', () => {
     scope: [...blank, [], [''], ['a b'], [5], '"a" "b"'],
     accessTokensOnly: notFlags,
     clockTolerance: [...notNumbers, 301],
-    maxTokenAge: [...notNumbers, 0, '2h'],
+    maxTokenAge: [...notNumbers, 0, '2h', 30 * 86_400 + 1],
     cookieName: [...blank, true, 'false', 'a b', 'a=b', 'a;'],
     trustedOrigins: [
       ...blank,
@@ -134,7 +134,10 @@ describe('a bad option', () => {
       { clockTolerance: '5' },
       'clockTolerance must be a number of seconds, from 0 to 300 (convert text with Number()), but it is "5"',
     ],
-    [{ maxTokenAge: 0 }, 'maxTokenAge must be a number of seconds, 1 or more, but it is 0'],
+    [
+      { maxTokenAge: 3_600_000 },
+      'maxTokenAge must be a number of seconds, from 1 to 2592000, but it is 3600000',
+    ],
     [{ cacheSize: -1 }, 'cacheSize must be a number of entries, from 0 to 1000000, but it is -1'],
     [{ audience: [] }, 'audience is empty: give it a value, or leave it out'],
     [
@@ -209,7 +212,6 @@ describe('a good option', () => {
     {
       issuer: undefined,
       audience: undefined,
-      scope: undefined,
       jwksUri: undefined,
       jwks: undefined,
     },

@@ -3,7 +3,7 @@ import { actionsOf, bearer, errorOf, key, strategyWith } from '../helpers/strate
 
 const token = key.token({ scope: 'user:basic admin' });
 
-const badScopes = ['', ' ', [], [''], ['a b'], [5], null, false, {}].flatMap((value) => [
+const badScopes = [undefined, '', ' ', [], [''], ['a b'], [5], null, false, {}].flatMap((value) => [
   [{ scope: value }, 'scope'],
   [{ anyScope: value }, 'anyScope'],
 ]);
@@ -19,6 +19,8 @@ const misspelt = [
   'requiredScopes',
   'requireScope',
 ];
+const foreign = `role roles permissions allowedScopes hasRole rolesAllowed required_permission
+  groups adminOnly requireMfa scopesRequired`.split(/\s+/);
 const misplaced = [
   'environmentId',
   'customHostname',
@@ -44,6 +46,12 @@ describe('route options', () => {
       { [name]: false },
       `${name} is not a route option. Give it to new`,
     ]),
+    ...foreign.map((name) => [
+      { [name]: ['admin'] },
+      `"${name}" is not a route option. Use scope (all) or anyScope (any one), or make the check in verify.`,
+    ]),
+    [{ optional: true, scope: 'admin' }, 'optional cannot be set beside a scope'],
+    [{ optional: true, anyScope: ['admin'] }, 'optional cannot be set beside a scope'],
     [{ optional: 'false' }, 'optional must be true or false'],
     [{ optional: null }, 'optional must be true or false'],
     ['admin', 'the route options must be an object'],
@@ -58,13 +66,16 @@ describe('route options', () => {
 
   it('may hold the options of Passport and of other strategies', async () => {
     const options = {
-      scope: undefined,
-      session: false,
-      state: 'x',
-      includeGrantedScopes: true,
-      scopeSeparator: ',',
-      issuerHint: 'x',
-      myaudience: 'x',
+      ...{ scope: 'admin', optional: false, session: false },
+      ...Object.fromEntries(
+        `assignProperty authInfo failWithError failureFlash failureMessage failureRedirect
+        keepSessionInfo passReqToCallback pauseStream successFlash successMessage successRedirect
+        successReturnToOrRedirect userProperty defaultStrategy property accessType allowReuse
+        badRequestMessage callbackURL connection_scope hostedDomain includeGrantedScopes issuerHint
+        loginHint myaudience prompt scopeSeparator state user_scope`
+          .split(/\s+/)
+          .map((name) => [name, 'x']),
+      ),
     };
     expect((await actionsOf(strategyWith(), bearer(token), options))[0][0]).toBe('success');
   });
@@ -96,4 +107,8 @@ describe('the options of verifyToken and verifyRequest', () => {
       expect(error.message).toContain(`passport-dynamic: ${start}`);
     }
   });
+});
+
+it("an unset variable as the strategy's own scope stops the app", () => {
+  expect(() => strategyWith({ scope: process.env.UNSET })).toThrow(/scope must be .* it is unset/);
 });

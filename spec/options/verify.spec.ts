@@ -1,14 +1,10 @@
 import { transformSync } from 'esbuild';
-import { beforeEach, describe, expect, it } from 'vitest';
-import { codeOf, key, strategyWith, watchWarnings } from '../helpers/strategy';
-import { usersWith } from '../helpers/users';
+import { describe, expect, it } from 'vitest';
+import { key, strategyWith } from '../helpers/strategy';
 
 /** Made from text, so that the source is exactly what is written here. */
 const compile = (source) => new Function(`return ${source}`)();
 const create = (source, passReqToCallback) => strategyWith({ passReqToCallback }, compile(source));
-
-let warnings;
-beforeEach(() => void (warnings = watchWarnings()));
 
 it.each([
   ['(payload, done) => ({ handle: 1 })', true],
@@ -34,19 +30,6 @@ it('says how verify is called', () => {
 });
 
 it.each([
-  ['(claims, done = () => {}) => { setTimeout(done, 1); return { handle: 1 }; }', false],
-  ['(req, claims, done=null) => { setTimeout(done, 1); return { handle: 1 }; }', true],
-  ['(claims, next = noop) => { setTimeout(next, 1); return { handle: 1 }; }', false],
-  ['(claims, cb = false) => { setTimeout(() => cb && cb(), 1); return { handle: 1 }; }', false],
-  [
-    '(claims, callback = noop) => { "https://a"; setTimeout({ callback }.callback); return 1; }',
-    false,
-  ],
-])('gives done to %s, and does not take its handle for a user', async (source, withRequest) => {
-  expect(await codeOf(create(source, withRequest).verifyToken(key.token()))).toBe('user_refused');
-});
-
-it.each([
   '({ sub, done, next }) => sub',
   '({ a: { b } = {}, done, c = String(), sub }) => sub',
   '({ sub, roles: [a, done, b] = [] }) => sub',
@@ -57,24 +40,8 @@ it.each([
   '(claims /* , done */) => claims.sub',
   'claims => ((done) => done)(claims.sub)',
   '((claims) => claims.sub).bind()',
-  "async (claims, next = '/home') => next === '/home' && claims.sub",
-  '(claims, next = "https://app.example.io") => next.length === 22 && claims.sub',
-  '(claims, next = { to: 1 }) => next.to && claims.sub',
-  '(claims,next="/")=>next==="/"&&claims.sub',
-  '(claims, cb = 5, done = true) => cb === 5 && done === true && claims.sub',
-  '(claims, done = Boolean) => claims.sub',
-  '(claims, db = Math, cb = Boolean) => claims.sub',
-  '(claims, db = Math, cb = Boolean) => db === Math && cb(1) && claims.sub',
 ])('takes the user that %s returns', async (source) => {
   expect(await create(source, false).verifyToken(key.token())).toBe('user-1');
-});
-
-it.each([
-  ['(claims, done = Boolean) => done(null, claims.sub)', false],
-  ['(req, claims, done = Boolean) => void setTimeout(done, 1, null, claims.sub)', true],
-  ["(req, claims, next = '/home') => next === '/home' && claims.sub", true],
-])('takes the user of %s', async (source, withRequest) => {
-  expect(await create(source, withRequest).verifyToken(key.token())).toBe('user-1');
 });
 
 function minified(source, target = 'es2022') {
@@ -98,48 +65,38 @@ describe.each([
     '(claims, ...rest) => db.query(claims.sub, ...rest)',
     '(claims, ...[done]) => db.query(claims.sub, done)',
     '(claims, db = pool) => db.find(claims.sub)',
+    '(claims, next = "https://app.example.io") => db.find(claims.sub, next)',
+    '(claims, db = pool, cb = noop) => db.find(claims.sub, cb)',
     '(claims, { db } = {}) => db.find(claims.sub)',
     '({ sub, at = now() }, done = noop) => db.query(sub, at, done)',
     `({ sub, a = ')', b = "//", c = '\\'(' }, done = noop) => db.query(sub, a, b, c, done)`,
     "(claims /* ) */, // it's optional\n done = noop) => db.query(claims.sub, done)",
-  ])('is warned of once, with both cures: %s', (source) => {
-    strategyWith({}, build(source));
-    expect(warnings).toEqual([expect.stringMatching(BOTH_CURES)]);
+  ])('is refused, with both cures: %s', (source) => {
+    expect(() => strategyWith({}, build(source))).toThrow(TypeError);
+    expect(() => strategyWith({}, build(source))).toThrow(BOTH_CURES);
   });
 
-  it('is warned of by the place after the claims, with passReqToCallback', () => {
-    strategyWith({ passReqToCallback: true }, build('(req, claims, done = noop) => done(req)'));
-    expect(warnings).toEqual([expect.stringContaining('wrap it as (req, claims) => ')]);
+  it('is refused by the place after the claims, with passReqToCallback', () => {
+    const verify = build('(req, claims, done = noop) => done(req)');
+    expect(() => strategyWith({ passReqToCallback: true }, verify)).toThrow(
+      'wrap it as (req, claims) => ',
+    );
   });
 
   it.each([
-    ['claims => find(claims.sub, 1)', false],
-    ['async claims => find(claims.sub, 1)', false],
-    ['(claims,) => find(claims.sub, 1)', false],
-    ['(claims /* , done = noop */) => find(claims.sub, /[(,]/)', false],
-    ['function (claims) { return find(claims.sub, (a, b = 1) => a + b); }', false],
-    ['async ({ sub, roles = [], at = min(1, 2), a = "}, ", ...others }) => [sub, others]', false],
-    ['(claims, done) => done(null, claims)', false],
-    ['(claims, done, db = pool) => db.query(claims.sub, done)', false],
-    ['async (...params) => params.at(-1)(null, params[0])', false],
-    ['(req, claims) => find(claims.sub, req)', true],
-    ['(req, claims, done) => done(null, req)', true],
-  ])('is not warned of: %s', (source, passReqToCallback) => {
-    strategyWith({ passReqToCallback }, build(source));
-    expect(warnings).toEqual([]);
+    ['claims => [claims.sub, 1][0]', false],
+    ['async claims => [claims.sub, 1][0]', false],
+    ['(claims,) => [claims.sub, 1][0]', false],
+    ['(claims /* , done = noop */) => claims.sub.replace(/[(,]/, "")', false],
+    ['function (claims) { return ((a, b = "") => a + b)(claims.sub); }', false],
+    ['async ({ sub, roles = [], at = Math.min(1, 2), a = "}, ", ...others }) => sub', false],
+    ['(claims, done) => done(null, claims.sub)', false],
+    ['(claims, done, db = Math) => db && done(null, claims.sub)', false],
+    ['async (...params) => params.at(-1)(null, params[0].sub)', false],
+    ['(req, claims) => claims.sub', true],
+    ['(req, claims, done) => done(null, claims.sub)', true],
+  ])('gives its user: %s', async (source, passReqToCallback) => {
+    const strategy = strategyWith({ passReqToCallback }, build(source));
+    expect(await strategy.verifyToken(key.token())).toBe('user-1');
   });
-});
-
-it('a minified verify in doubt keeps its outcome, and requests add no warning', async () => {
-  const strategy = strategyWith(
-    {},
-    minified('(claims, done = Boolean) => done(claims) && "handle"'),
-  );
-  for (let i = 0; i < 2; i++) expect(await strategy.verifyToken(key.token())).toBe('handle');
-  expect(warnings).toHaveLength(1);
-});
-
-it('users.load is not warned of', () => {
-  strategyWith({}, usersWith({}).load);
-  expect(warnings).toEqual([]);
 });

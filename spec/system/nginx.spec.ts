@@ -1,13 +1,17 @@
 // The manual's routes behind nginx. nextjs.spec.ts does the same for Next.js.
 import { once } from 'node:events';
 import { get } from 'node:http';
+import express from 'express';
+import { Passport } from 'passport';
 import { DynamicStrategy } from 'passport-dynamic';
-import { beforeEach, expect, it } from 'vitest';
+import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { openEventStream } from '../../docs/examples/event-stream';
+import { runCode } from '../examples/run-code';
 import { HOSTS, resetHosts } from '../examples/webhook-hosts';
-import { asCookie, serve } from '../helpers/http';
-import { issuer, member } from '../helpers/issuer';
-import { expectLongBodiesToHarmNobody, startNginx } from './nginx';
+import { readmeFirstLines } from '../helpers/docs';
+import { asCookie, call, serve } from '../helpers/http';
+import { admin, issuer, member } from '../helpers/issuer';
+import { expectLongBodiesToHarmNobody, startCachingNginx, startNginx } from './nginx';
 
 beforeEach(resetHosts);
 
@@ -15,6 +19,31 @@ it.each(['Express 5 with jsonErrors', 'Koa', 'Fastify', 'Hono'])(
   "on %s, a stranger's long body holds up no other request",
   async (host) => expectLongBodiesToHarmNobody(await serve(await HOSTS[host](true))),
 );
+
+it("behind a caching nginx, the README's first lines give each visitor their own reply", async () => {
+  const realFetch = fetch;
+  const spy = vi
+    .spyOn(globalThis, 'fetch')
+    .mockImplementation((url, init) =>
+      url.includes('/jwks') ? issuer.options.jwks.fetch() : realFetch(url, init),
+    );
+  onTestFinished(() => spy.mockRestore());
+  let count = 0;
+  const app = express().get('/count', (_req, res) => res.json({ id: ++count }));
+  await runCode(readmeFirstLines(issuer.environmentId), { app }, { passport: new Passport() });
+  const url = await startCachingNginx(await serve(app));
+  const ask = async (path, token = '') => {
+    const { status, body } = await call(url + path, asCookie(token));
+    return body.id ?? status;
+  };
+  expect([await ask('/me', member), await ask('/me', admin), await ask('/me')]).toEqual([
+    'member',
+    'admin',
+    401,
+  ]);
+  // An unguarded route shows that this nginx does cache.
+  expect([await ask('/count'), await ask('/count')]).toEqual([1, 1]);
+});
 
 it('behind a plain proxy_pass, each event of a stream arrives at once', async () => {
   const strategy = new DynamicStrategy(issuer.options);

@@ -92,7 +92,7 @@ export async function userTypes() {
 export function optionTypes() {
   passport.use(new DynamicStrategy(createTestIssuer().options));
   passport.authenticate(
-    new DynamicStrategy({ environmentId, audience: ['a'] as const, scope: undefined }),
+    new DynamicStrategy({ environmentId, audience: ['a'] as const, scope: 'a' }),
   );
   express().get(
     '/',

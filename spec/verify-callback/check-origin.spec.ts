@@ -24,16 +24,27 @@ describe('the origin check applies', () => {
     },
   );
 
-  it.each(['GET', 'HEAD', 'OPTIONS', 'get', 'head', 'options'])('not to %s', async (method) => {
-    expect(await check(cookie(token, method, crossSite))).toBe('ok');
-  });
+  it.each(['GET', 'HEAD', 'OPTIONS', 'get', 'head', 'options'])(
+    'to a %s that names its origin, and not to a link',
+    async (method) => {
+      const from = (origin, site = 'cross-site') =>
+        check(cookie(token, method, { origin, 'sec-fetch-site': site }));
+      expect([await from(EVIL), await from(EVIL, 'same-site'), await from('null')]).toEqual(
+        Array(3).fill(REFUSED),
+      );
+      expect([await from(undefined), await from(ORIGIN), await from(EVIL, 'same-origin')]).toEqual(
+        Array(3).fill('ok'),
+      );
+    },
+  );
 
   it.each([
     ['websocket', REFUSED],
     ['h2c, WebSocket', REFUSED],
     ['h2c', 'ok'],
   ])('to a GET that upgrades to %s: %s', async (upgrade, expected) => {
-    expect(await check(cookie(token, 'GET', { origin: EVIL, upgrade }))).toBe(expected);
+    const headers = { 'sec-fetch-site': 'cross-site', upgrade };
+    expect(await check(cookie(token, 'GET', headers))).toBe(expected);
   });
 
   it('to a cookie beside "Bearer null", but not to a bearer token', async () => {
@@ -41,8 +52,25 @@ describe('the origin check applies', () => {
     expect(await post({ ...crossSite, authorization: `Bearer ${token}` })).toBe('ok');
   });
 
-  it("not with jwtFromRequest or trustedOrigins: '*'", async () => {
-    expect(await post(crossSite, { jwtFromRequest: () => token })).toBe('ok');
+  it.each([
+    ['as it is', `jwt=${token}`],
+    ['signed', `jwt=s%3A${token}.signature`],
+    ['inside JSON', `session=${encodeURIComponent(JSON.stringify({ token }))}`],
+    ['split in two', `claims=${token.replace(/\.(?=[^.]*$)/, '; signature=')}`],
+  ])('to a cookie that jwtFromRequest read, %s', async (_, cookie) => {
+    const options = { jwtFromRequest: () => token, cookieName: false };
+    expect(await post({ ...crossSite, cookie }, options)).toBe(REFUSED);
+    expect(await post({ ...crossSite, cookie, authorization: 'Bearer x' }, options)).toBe(REFUSED);
+    expect(await post({ origin: ORIGIN, cookie }, options)).toBe('ok');
+  });
+
+  it('not to a token that jwtFromRequest found elsewhere', async () => {
+    const options = { jwtFromRequest: () => token };
+    expect(await post({ ...crossSite, cookie: 'theme=dark' }, options)).toBe('ok');
+    expect(await post({ ...crossSite, authorization: `JWT ${token}` }, options)).toBe('ok');
+  });
+
+  it("not with trustedOrigins: '*'", async () => {
     expect(await post(crossSite, { trustedOrigins: '*' })).toBe('ok');
     expect(await post(crossSite, { trustedOrigins: ['*'], audience: ORIGIN })).toBe('ok');
   });

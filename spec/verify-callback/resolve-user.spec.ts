@@ -80,9 +80,25 @@ describe.each([
     }
   });
 
-  it('a thrown DynamicAuthError is an error too', async () => {
-    const thrown = new DynamicAuthError('user_refused', 'mine');
-    expect(await run(() => raise(thrown))).toEqual([['error', thrown]]);
+  it.each([
+    ['throws', (error) => (claims) => claims && raise(error)],
+    ['rejects with', (error) => async (claims) => claims && raise(error)],
+    ['gives done', (error) => (_, done) => done(error)],
+  ])('a DynamicAuthError that verify %s is a refusal like any other', async (_, verifyWith) => {
+    const [onRefusal, banned] = [vi.fn(), new DynamicAuthError('user_refused', 'You are banned.')];
+    const strategy = strategyWith({ ...options, onRefusal }, verifyWith(banned));
+    expect(await actionsOf(strategy, request)).toEqual([['fail', banned, 401]]);
+    expect(onRefusal).toHaveBeenCalledExactlyOnceWith(banned, request);
+  });
+
+  it.each([
+    ['returns no rows', (claims) => claims && []],
+    ['resolves to one row', async (claims) => claims && [user]],
+    ['gives done no rows', (_, done) => done(null, [])],
+  ])('a list is no user, from a verify that %s', async (_, verify) => {
+    const actions = await run(verify);
+    expect(actions).toEqual([['error', expect.any(TypeError)]]);
+    expect(actions[0][1].message).toContain('Take one row');
   });
 
   it("done's info goes to Passport, or becomes the refusal's cause", async () => {
@@ -98,7 +114,7 @@ describe.each([
     [new Error('Suspended.'), 'Suspended.'],
     ...[undefined, '', 403, { message: 5 }].map((info) => [
       info,
-      "The token is good, but the app's verify function gave no user for it. To let this user in, have it return one or pass one to done.",
+      'Your account is not allowed to use this app.',
     ]),
   ])('a refusal with the info %j has the message %s', async (info, message) => {
     const [[, error]] = await run((_, done) => done(null, false, info));

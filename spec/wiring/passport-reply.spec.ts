@@ -8,7 +8,7 @@ import passport07 from 'passport';
 import passport06 from 'passport06';
 import { describe, expect, it, vi } from 'vitest';
 import { asBearer, call, serve } from '../helpers/http';
-import { actionsOf, bearer, key, nextTurn, strategyWith } from '../helpers/strategy';
+import { actionsOf, bearer, key, nextTurn, sleep, strategyWith } from '../helpers/strategy';
 
 const token = key.token();
 const me = (req, res) => res.json({ id: req.user?.id });
@@ -209,6 +209,50 @@ it.each([
   });
   expect(replies[1]).toEqual(replies[0]);
   expect(handler).not.toHaveBeenCalled();
+});
+
+describe('under Fastify, behind a slow onSend hook', () => {
+  async function start(...args) {
+    const passport = new Authenticator().use(strategyWith()).use(other);
+    const app = Fastify().decorateRequest('session').register(passport.initialize());
+    const handler = vi.fn((request) => request.user?.id);
+    app.addHook('onSend', async () => void (await sleep(20)));
+    app.get('/', { preValidation: passport.authenticate(...args) }, handler);
+    await app.ready();
+    const ask = async (headers = {}) => (await app.inject({ url: '/', headers })).statusCode;
+    return { ask, handler };
+  }
+
+  it.each([
+    ['no options', ['dynamic'], 401],
+    ['a scope', ['dynamic', { scope: 'admin' }], 403],
+    ['frozen options', ['dynamic', Object.freeze({})], 401],
+    ['failWithError: false', ['dynamic', { failWithError: false }], 401],
+    ['a later strategy', [['dynamic', 'other']], 401],
+    ['an earlier strategy', [['other', 'dynamic']], 401],
+    ['a failureRedirect', ['dynamic', { failureRedirect: '/sign-in' }], 302],
+  ])('a refusal stops the handler, with %s', async (_, args, status) => {
+    const { ask, handler } = await start(...args);
+    expect(await ask(status === 403 ? asBearer(token) : {})).toBe(status);
+    expect(handler).not.toHaveBeenCalled();
+  });
+
+  it('a later strategy can still let the request in', async () => {
+    const { ask, handler } = await start(['dynamic', 'other'], { session: false });
+    expect([await ask(), await ask({ 'x-other': '1' })]).toEqual([401, 200]);
+    expect(handler).toHaveReturnedWith('other');
+  });
+
+  it('a callback still gets the refusal as info', async () => {
+    const callback = vi.fn(async (_request, reply) => reply.code(418).send());
+    expect(await (await start('dynamic', callback)).ask()).toBe(418);
+    expect(callback.mock.calls[0].slice(2)).toMatchObject([
+      null,
+      false,
+      { code: 'missing_token' },
+      401,
+    ]);
+  });
 });
 
 it('leaves req.logIn as it found it', async () => {

@@ -21,11 +21,6 @@ export function createApi(
   passport.use(strategy);
   const router = express
     .Router()
-    // Without this, a CDN or the browser may show one user's reply to the next.
-    .use((_req, res, next) => {
-      res.set('Cache-Control', 'private, no-store');
-      next();
-    })
     .all('/me', guard(), handler)
     .get('/admin', guard({ scope: 'admin' }), handler)
     .use(jsonErrors);

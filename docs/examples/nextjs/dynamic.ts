@@ -59,7 +59,7 @@ export function nobodyIfRefused(error: unknown): null {
 /**
  * Gives the user in a page or an action. It sends anyone who is refused to /sign-in, by throwing,
  * so do not catch it. Next.js does not expose the request's method, so pass POST wherever state
- * changes, which turns on the origin (CSRF) check.
+ * changes, which makes the origin (CSRF) check stricter.
  */
 export async function requireUser(method: 'GET' | 'POST') {
   // This stops a prefetch. Otherwise Next.js would later cancel its fetch, which other users may

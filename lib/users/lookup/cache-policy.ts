@@ -1,6 +1,6 @@
 // The cache policy, with stale-if-error: whether a request is served a cached answer from Dynamic's
 // API, waits for a new lookup, or gets a 503.
-import { DynamicApiError, verdict } from '../../errors';
+import { DynamicApiError, DynamicAuthError } from '../../errors';
 import { MAX_TIMER, within } from '../../http/deadline';
 import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../../support/stopwatch';
 import { type Answer, type Entry, merge } from '../cache/entry';
@@ -105,7 +105,8 @@ export class CachePolicy {
 
 function profileOrRefusal(answer: Answer | undefined): string {
   if (answer?.profile) return answer.profile;
-  throw verdict(
+  throw new DynamicAuthError(
+    'user_refused',
     'Dynamic has no such user: the account may have been deleted. ' +
       'If every user gets this, check apiBaseUrl.',
   );

@@ -1,5 +1,5 @@
 // The revocation check, which decides whether a verified token has since been signed out.
-import { DynamicApiError, verdict } from '../../errors';
+import { DynamicApiError, DynamicAuthError } from '../../errors';
 import { onlyFirst } from '../../support/report';
 import type { UserCache } from '../cache/user-cache';
 import type { Recheck } from '../lookup/cache-policy';
@@ -71,9 +71,9 @@ export class RevocationCheck {
     const isRevoked = (id: string) =>
       this.denyList.has(id) || revoked.includes(id) || justFound.includes(id);
     if (sessions.some(isRevoked)) {
-      throw verdict("The token's session has been revoked, as by signing out. Sign in again.");
+      throw refusal("The token's session has been revoked, as by signing out. Sign in again.");
     }
-    if (this.denyList.has(keyOfUser(userId))) throw verdict("The token's user has been deleted.");
+    if (this.denyList.has(keyOfUser(userId))) throw refusal("The token's user has been deleted.");
   }
 }
 
@@ -91,3 +91,5 @@ const errorOf = (read: Promise<unknown>): Promise<Error | undefined> =>
 
 const unchecked = (cause: Error) =>
   new DynamicApiError(`Cannot tell whether the user has signed out: ${cause.message}`, { cause });
+
+const refusal = (message: string) => new DynamicAuthError('user_refused', message);
