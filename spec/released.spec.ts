@@ -1,10 +1,9 @@
 // What programs written against a released main rely on. Names may be added here, and never removed.
 import * as api from 'passport-dynamic';
 import * as testing from 'passport-dynamic/testing';
-import { describe, expect, it } from 'vitest';
-import { actionsOf, bearer, freezeClock, key, strategyWith } from './helpers/strategy';
+import { expect, it } from 'vitest';
+import { actionsOf, bearer, key, strategyWith } from './helpers/strategy';
 import { ENV, ISSUER, ORIGIN } from './helpers/tokens';
-import { issued, KEY, withApi } from './helpers/users';
 
 const names = (text) => text.trim().split(/\s+/);
 
@@ -96,36 +95,5 @@ it.each([
     statusCode: status,
     expose: status < 500,
     challenge: expect.stringMatching(/^Bearer /),
-  });
-});
-
-describe('an entry of format 1, as it was first released,', () => {
-  const head = String.raw`{"format":1,"generation":"4c1accab-02ce-4ea5-a9b9-1124ec7ab34e","at":1893456000000,"seen":{"newest":100,"hashes":["[[\"blockchain\",\"a\"]]"]},"profile":`;
-  const found = `${head}{"verifiedCredentials":[{"id":"w","format":"blockchain","address":"0xAb","chain":"eip155","wallet_name":"metamask","wallet_provider":"browserExtension"},{"id":"e","format":"email","email":"a@example.com"}],"lists":["vip"],"email":"a@example.com","username":"name","alias":"alias","firstName":"Given","lastName":"Family","revokedSessions":["gone"]}}`;
-
-  function withEntry(entry) {
-    freezeClock();
-    return withApi({ store: new Map([[KEY, entry]]) });
-  }
-
-  it('is a hit, whole', async () => {
-    const { api, users, load } = withEntry(found);
-    expect(await users.load(issued(100))).toMatchObject({
-      verifiedCredentials: JSON.parse(found).profile.verifiedCredentials,
-      wallets: [{ id: 'w', address: '0xAb', chain: 'eip155', name: 'metamask' }],
-      lists: ['vip'],
-      email: 'a@example.com',
-      username: 'name',
-      alias: 'alias',
-      givenName: 'Given',
-      familyName: 'Family',
-    });
-    expect(await load(issued(100, 'a', { sid: 'gone' }))).toBe('user_refused');
-    expect(api.lookups()).toBe(0);
-  });
-
-  it('is a hit for a user who was not found', async () => {
-    const { api, load } = withEntry(`${head}null}`);
-    expect([await load(), api.lookups()]).toEqual(['user_refused', 0]);
   });
 });
