@@ -15,7 +15,7 @@ export default defineConfig(
   },
   {
     files: ['lib/**/*.ts', 'docs/**/*.{ts,mts}'],
-    ignores: ['docs/examples/{authjs,nextjs}/**'],
+    ignores: ['docs/examples/{authjs,nextjs,workers}/**'],
     extends: [tseslint.configs.strictTypeChecked, tseslint.configs.stylisticTypeChecked],
     rules: {
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
@@ -58,8 +58,8 @@ export default defineConfig(
     rules: { '@typescript-eslint/no-floating-promises': 'error' },
   },
   {
-    // Next.js is not installed here. The system tests check these types, with `next build`.
-    files: ['docs/examples/{authjs,nextjs}/**/*.{ts,tsx}'],
+    // Next.js and Cloudflare's types are not installed here. The system tests check these types.
+    files: ['docs/examples/{authjs,nextjs,workers}/**/*.{ts,tsx}'],
     extends: [tseslint.configs.strict, tseslint.configs.disableTypeChecked],
   },
   { files: ['docs/examples/demo/public/*.js'], languageOptions: { globals: globals.browser } },

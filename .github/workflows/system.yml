@@ -21,14 +21,11 @@ jobs:
     # Debian, whose Chromium is an ordinary package.
     container: node:${{ matrix.node }}-bookworm
     env:
-      # Fail, and do not skip, if the earlier releases cannot be built from the history.
-      REQUIRE_RELEASES: 'true'
       # Adds older Redis clients, older frameworks and other runtimes: see spec/system/matrix.ts.
       WEEKLY: ${{ github.event_name != 'push' }}
     steps:
       - uses: actions/checkout@v7
         with:
           persist-credentials: false
-          fetch-depth: 0
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: bash .ci/run

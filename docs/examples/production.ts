@@ -6,11 +6,10 @@ import {
   DynamicStrategy,
   type DynamicUser,
   DynamicUsers,
-  redisStore,
   verifyWebhookRequest,
 } from 'passport-dynamic';
 import { jsonErrors } from './json-errors.js';
-import { connectRedis } from './redis.js';
+import { openStore } from './redis.js';
 import { readSettings } from './settings.js';
 
 declare global {
@@ -20,16 +19,13 @@ declare global {
 }
 
 const { options, apiOptions, webhookSecret, redisUrl } = readSettings();
-// Without either of these, the app would miss sign-outs.
-if (!redisUrl) throw new Error('Set DYNAMIC_REDIS_URL, such as to redis://10.0.0.5:6379.');
+// Without it, the app would miss sign-outs.
 if (!webhookSecret) throw new Error("Set DYNAMIC_WEBHOOK_SECRET to your webhook's secret.");
 
-const redis = connectRedis(redisUrl);
+const { store, redis } = openStore(redisUrl);
 const users = new DynamicUsers({
   ...apiOptions,
-  store: redisStore(redis),
-  // While Redis cannot be read, requests get a 503, and nobody is let in unchecked.
-  requireStore: true,
+  store,
   onError: ({ message }) => console.error(message),
 });
 
@@ -62,7 +58,7 @@ app.use(jsonErrors);
 
 const server = app.listen(process.env.PORT ?? 3000);
 process.once('SIGTERM', () => {
-  server.close(() => redis.disconnect());
+  server.close(() => redis?.disconnect());
   // Requests get 5 s to finish. A socket or an event stream would never end by itself.
   setTimeout(() => process.exit(), 5000).unref();
 });

@@ -26,9 +26,11 @@ export function readSettings(get = (name: string) => process.env[name]) {
   const redisUrl = unquoted(get('DYNAMIC_REDIS_URL') ?? '') || undefined;
   // Check the URL here, because the Redis client's own error would print it, password and all. The
   // client may also take part of a password that has a /, ? or # for the host.
-  if (redisUrl && (!URL.canParse(redisUrl) || /\/\/.*[/?#].*@/.test(redisUrl))) {
+  const isUrl = (text: string) => URL.canParse(text) && !/\/\/.*[/?#].*@/.test(text);
+  if (redisUrl && redisUrl !== 'memory' && !isUrl(redisUrl)) {
     throw new TypeError(
-      'DYNAMIC_REDIS_URL must be a URL, such as redis://10.0.0.5:6379. Percent-encode any password.',
+      'DYNAMIC_REDIS_URL must be a URL, such as redis://127.0.0.1:6379, or the word memory. ' +
+        'Percent-encode any password.',
     );
   }
 
@@ -49,7 +51,7 @@ export function readSettings(get = (name: string) => process.env[name]) {
     },
     /** For `verifyWebhookRequest`. */
     webhookSecret: get('DYNAMIC_WEBHOOK_SECRET'),
-    /** For `connectRedis` in redis.ts. */
+    /** For `openStore` in redis.ts. */
     redisUrl,
   };
 }

@@ -9,6 +9,8 @@ const env = {
   DYNAMIC_ENVIRONMENT_ID: issuer.environmentId,
   DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
   DYNAMIC_WEBHOOK_SECRET: issuer.webhookSecret,
+  DYNAMIC_REDIS_URL: process.env.DYNAMIC_REDIS_URL || 'memory',
+  DYNAMIC_CUSTOM_HOSTNAME: '',
   DYNAMIC_AUDIENCE: '',
   DYNAMIC_JWKS_URI: jwksUri,
   DYNAMIC_API_BASE_URL: apiBaseUrl,

@@ -1,13 +1,16 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { mustBe } from '../options/read';
 import { type Fields, isFields, isList, isString } from '../support/values';
+import type { DefaultsOf } from './claims';
 
 function checkId(id: unknown, name: string): asserts id is string {
   if (!isString(id) || id === '') throw mustBe(name, 'text', id);
 }
 
-/** Stands in for the admin API's route for one user. */
-export function createApi(environmentId: string, sessionId: string, defaults: Fields) {
+type Reply = [status: number, json?: object];
+
+/** Stands in for the admin API's routes that give a user, and that revoke their sessions. */
+export function createApi(environmentId: string, defaultsOf: DefaultsOf) {
   const apiToken = `dyn_${randomBytes(28).toString('hex')}`;
   const prefix = `/api/v0/environments/${environmentId}/users/`;
   const createdAt = new Date().toISOString();
@@ -15,21 +18,28 @@ export function createApi(environmentId: string, sessionId: string, defaults: Fi
   const sessionsOf = new Map<unknown, Set<string>>();
   const revokedAt = new Map<string, string>();
 
-  function answer(path: string, authorization: unknown): [status: number, json: object] {
+  function answer(method: unknown, path: string, authorization: unknown): Reply {
     if (authorization !== `Bearer ${apiToken}`) return [401, { error: 'Unauthorized' }];
     if (!path.startsWith(prefix)) return [403, { error: 'Forbidden' }];
-    const id = new URLSearchParams(`id=${path.slice(prefix.length)}`).get('id');
-    const fields = users.get(id);
-    if (fields === null) return [404, { error: 'Not Found' }];
+    const [segment = '', ...rest] = path.slice(prefix.length).split('/');
+    const id = new URLSearchParams(`id=${segment}`).get('id');
+    const [fields, defaults] = [users.get(id), defaultsOf(id)];
+    const sids = [defaults.session.sid, ...(sessionsOf.get(id) ?? [])];
+    if (method === 'POST' && rest.join('/') === 'sessions/revoke') {
+      sids.forEach(revokeSession);
+      defaults.signInAgain();
+      return [204];
+    }
+    if (fields === null || method !== 'GET' || rest.length > 0)
+      return [404, { error: 'Not Found' }];
     const device = { createdAt, ipAddress: '127.0.0.1', userAgent: 'test' };
-    const sids = new Set([sessionId, ...(sessionsOf.get(id) ?? []), ...revokedAt.keys()]);
-    const sessions = [...sids].map((sid) => ({
+    const sessions = [...new Set([...sids, ...revokedAt.keys()])].map((sid) => ({
       id: sid,
       ...device,
       revokedAt: revokedAt.get(sid) ?? null,
     }));
-    const user = { id, projectEnvironmentId: environmentId, sessions, ...defaults, ...fields };
-    return [200, { user }];
+    const user = { id, projectEnvironmentId: environmentId, sessions, ...defaults.apiUser };
+    return [200, { user: { ...user, ...fields } }];
   }
 
   function setUser(id: unknown, fields: unknown): void {
@@ -39,7 +49,7 @@ export function createApi(environmentId: string, sessionId: string, defaults: Fi
   }
 
   function addSession({ sub, sid }: Fields): void {
-    if (!isString(sid) || sid === sessionId) return;
+    if (!isString(sid) || sid === '') return;
     sessionsOf.set(sub, (sessionsOf.get(sub) ?? new Set<string>()).add(sid));
   }
 

@@ -3,7 +3,7 @@ import { randomBytes, randomUUID } from 'node:crypto';
 const hex = (bytes: number) => randomBytes(bytes).toString('hex');
 
 /** The default claims of one made-up user's session, in the shapes that Dynamic documents. */
-export function sessionClaims(environmentId: string) {
+function sessionClaims(environmentId: string) {
   const wallet = {
     id: randomUUID(),
     format: 'blockchain',
@@ -22,7 +22,6 @@ export function sessionClaims(environmentId: string) {
   const session = {
     aud: 'http://localhost:3000',
     iss: `app.dynamicauth.com/${environmentId}`,
-    sub: randomUUID(),
     sid: randomUUID(),
     environment_id: environmentId,
     last_verified_credential_id: wallet.id,
@@ -65,5 +64,19 @@ export function sessionClaims(environmentId: string) {
     metadata: {},
   };
 
-  return { access, id, session, apiUser };
+  const signInAgain = () => void (session.sid = randomUUID());
+
+  return { access, id, session, apiUser, signInAgain };
+}
+
+export type DefaultsOf = (userId: unknown) => ReturnType<typeof sessionClaims>;
+
+/** Gives each user a session and a wallet of their own, which stay the same from token to token. */
+export function createDefaults(environmentId: string): DefaultsOf {
+  const known = new Map<unknown, ReturnType<DefaultsOf>>();
+  return (userId) => {
+    const defaults = known.get(userId) ?? sessionClaims(environmentId);
+    known.set(userId, defaults);
+    return defaults;
+  };
 }

@@ -13,11 +13,11 @@ import { environmentId as readEnvironmentId } from '../options/addresses';
 import { mustBe, readAll } from '../options/read';
 import { type Fields, isFields } from '../support/values';
 import { createApi } from './api';
-import { sessionClaims } from './claims';
+import { createDefaults } from './claims';
 import { JSON_TYPE, jsonResponse } from './response';
 import { createWebhooks } from './webhooks';
 
-/** Stands in for Dynamic. Its tokens are for one user and session, unless `claims` say otherwise. */
+/** Stands in for Dynamic. Each `sub` has a session and a wallet of its own. */
 export interface DynamicTestIssuer {
   readonly environmentId: string;
   /** Spread these into the strategy's options. The keys then come without any network. */
@@ -72,7 +72,7 @@ function createKey() {
     use: 'sig',
     ...createPublicKey(publicKey).export({ format: 'jwk' }),
   };
-  return { kid, privateKey: createPrivateKey(privateKey), jwks: JSON.stringify({ keys: [jwk] }) };
+  return { kid, privateKey: createPrivateKey(privateKey), jwks: { keys: [jwk] } };
 }
 
 const encode = (part: object) => Buffer.from(JSON.stringify(part)).toString('base64url');
@@ -90,14 +90,15 @@ export function createTestIssuer(
 ): DynamicTestIssuer {
   const given = readAll({ environmentId: readEnvironmentId }, options, 'the options');
   const { environmentId = randomUUID() } = given;
-  const defaults = sessionClaims(environmentId);
-  const api = createApi(environmentId, defaults.session.sid, defaults.apiUser);
+  const [defaultsOf, defaultSub] = [createDefaults(environmentId), randomUUID()];
+  const api = createApi(environmentId, defaultsOf);
   let key = createKey();
 
   function token(kind: 'access' | 'id', claims: unknown = {}): string {
     if (!isFields(claims)) throw mustBe('claims', 'an object', claims);
-    const base: Fields = defaults[kind](key.kid);
-    const changed = api.changedCredentials(claims.sub ?? base.sub);
+    const sub = claims.sub ?? defaultSub;
+    const base: Fields = { sub, ...defaultsOf(sub)[kind](key.kid) };
+    const changed = api.changedCredentials(sub);
     if (changed) base.verifiedCredentialsHashes = { blockchain: changed.hash };
     if (changed && kind === 'id') base.verified_credentials = changed.credentials;
     const payload = { ...base, ...claims };
@@ -109,11 +110,11 @@ export function createTestIssuer(
 
   async function listen() {
     const path = `/api/v0/sdk/${environmentId}/.well-known/jwks`;
-    const server = createServer(({ url = '', headers }, res) => {
+    const server = createServer(({ method, url = '', headers }, res) => {
       if (url === path) {
-        res.writeHead(200, JSON_TYPE).end(key.jwks);
+        res.writeHead(200, JSON_TYPE).end(JSON.stringify(key.jwks));
       } else if (url.startsWith('/api/v0/environments/')) {
-        const [status, json] = api.answer(url, headers.authorization);
+        const [status, json] = api.answer(method, url, headers.authorization);
         res.writeHead(status, JSON_TYPE).end(JSON.stringify(json));
       } else {
         res.writeHead(404).end();
@@ -134,12 +135,12 @@ export function createTestIssuer(
   }
 
   const fetch = () => Promise.resolve(jsonResponse(200, key.jwks));
-  const fetchUser = (url: string, { headers }: RequestInit) => {
+  const fetchApi = (url: string, { method = 'GET', headers }: RequestInit) => {
     // A plain object is read as it is, because a test may have mocked the global Headers.
     const plain = isFields(headers) && 'Authorization' in headers && headers.Authorization;
     const authorization = plain || new Headers(headers).get('authorization');
-    const [status, json] = api.answer(new URL(url).pathname, authorization);
-    return Promise.resolve(jsonResponse(status, JSON.stringify(json)));
+    const [status, json] = api.answer(method, new URL(url).pathname, authorization);
+    return Promise.resolve(jsonResponse(status, json));
   };
   return {
     environmentId,
@@ -149,7 +150,7 @@ export function createTestIssuer(
     rotateKey: () => {
       key = createKey();
     },
-    apiOptions: { environmentId, apiToken: api.apiToken, fetch: fetchUser },
+    apiOptions: { environmentId, apiToken: api.apiToken, fetch: fetchApi },
     setUser: api.setUser,
     revokeSession: api.revokeSession,
     ...createWebhooks(environmentId),

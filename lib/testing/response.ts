@@ -2,22 +2,24 @@ import { ReadableStream } from 'node:stream/web';
 
 export const JSON_TYPE = { 'Content-Type': 'application/json' };
 
-/** A reply that can be read under fake timers, and where the global `Response` is a mock. */
-export function jsonResponse(status: number, text: string): Response {
+/** A reply that can be read under fake timers, and where a mock of `fetch` has replaced `Response`. */
+export function jsonResponse(status: number, json: object | undefined): Response {
   // A Response made from text ends its stream through queueMicrotask, which sinon replaces.
-  const body = new ReadableStream<Uint8Array>({
-    start(stream) {
-      stream.enqueue(Buffer.from(text));
-      stream.close();
-    },
+  const body = json
+    ? new ReadableStream<Uint8Array>({
+        start(stream) {
+          stream.enqueue(Buffer.from(JSON.stringify(json)));
+          stream.close();
+        },
+      })
+    : null;
+  // Jest's jsdom has no Response, and a mock may drop or convert what it is given. So the fields
+  // that this package reads are set again.
+  const init = { status, headers: JSON_TYPE };
+  const response = typeof Response === 'function' ? new Response(body, init) : ({} as Response);
+  return Object.defineProperties(response, {
+    ok: { value: status < 300 },
+    status: { value: status },
+    body: { value: body },
   });
-  const ok = status === 200;
-  try {
-    const response = new Response(body, { status, headers: JSON_TYPE });
-    if (response.body === body && response.ok === ok) return response;
-  } catch {
-    // Not the real class.
-  }
-  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- all that we read
-  return { ok, status, text: () => Promise.resolve(text) } as Response;
 }

@@ -10,16 +10,23 @@ import { isUserId } from './user-id';
  * Reads one kind of event's `data`. `users` holds the ids of the users whom the event may have
  * changed, and `denied` the deny-list keys that it adds.
  */
-type Reader = (data: Fields) => { users: unknown[]; denied?: string[] };
+type Reader = (data: Fields, actor: unknown) => { users: unknown[]; denied?: string[] };
 
-const aboutUser: Reader = ({ id }) => ({ users: [id] });
-const aboutOwner: Reader = ({ userId }) => ({ users: [userId] });
-const signOut: Reader = ({ id, userId }) => ({ users: [userId], denied: [id].filter(isSessionId) });
-const deletion: Reader = ({ id }) => ({
-  users: [id],
+// The actor is the event's own `userId`, who may be an admin. That user is forgotten too, because
+// an event may name nobody else.
+const aboutUser: Reader = ({ id }, actor) => ({ users: [id, actor] });
+const aboutOwner: Reader = ({ userId }, actor) => ({ users: [userId, actor] });
+const merger: Reader = (data, actor) => ({ users: [...idsIn(data), actor] });
+const deletion: Reader = ({ id }, actor) => ({
+  users: [id, actor],
   denied: [id].filter(isUserId).map(keyOfUser),
 });
-const merger: Reader = (data) => ({ users: idsIn(data) });
+/**
+ * A sign-out changes no profile, so the user's other devices keep their cached answer. If it names
+ * no session, only a new lookup can show which one has ended.
+ */
+const signOut: Reader = ({ id, userId }, actor) =>
+  isSessionId(id) ? { users: [], denied: [id] } : { users: [userId, actor], denied: [] };
 
 /**
  * How deep `idsIn` searches: deeper than Dynamic nests any id, and too shallow to overflow the
@@ -78,14 +85,12 @@ export function createEventReader(environmentId: string) {
     }
     const read = CHANGES.get(event.eventName);
     if (!read) return { userIds: [], denied: [] };
-    const { users, denied } = read(isFields(event.data) ? event.data : {});
+    const { users, denied } = read(isFields(event.data) ? event.data : {}, event.userId);
     const sentBy = text(event.environmentId)?.toLowerCase() ?? environmentId;
     if (denied && sentBy !== environmentId) warnOfOtherEnvironment();
     if (denied?.length === 0) warnOfNoId();
-    // `event.userId` is who acted, who may be an admin. That user is forgotten too, because an
-    // event may name nobody else, and releases before 0.3 learn of a sign-out only from a `forget`.
     // An invalid id is dropped without an error, since a redelivery could not mend it.
-    const userIds = [...new Set([...users, event.userId])].filter(isUserId);
+    const userIds = [...new Set(users)].filter(isUserId);
     if (userIds.length === 0 && !denied?.length) {
       debug('the event %s names nobody, so it changes nothing', event.eventName);
     }

@@ -17,7 +17,7 @@ import { createEventReader } from './events';
 import { CachePolicy } from './lookup/cache-policy';
 import { Pacer } from './lookup/pacing/pacer';
 import { type TokenSummary, summarize } from './lookup/token-summary';
-import { type DynamicUsersOptions, readUsersConfig } from './options';
+import { type DynamicUsersOptions, needsStore, readUsersConfig } from './options';
 import { DenyList, isSessionId } from './revocation/deny-list';
 import { RevocationCheck } from './revocation/revocation-check';
 import { checkUserId } from './user-id';
@@ -30,15 +30,16 @@ export interface DynamicLoadedUser extends DynamicUser {
 
 /**
  * Refuses users who have signed out, and looks up their wallets in Dynamic's admin API. A token can
- * tell you neither. Make one instance for your app, so that it has one list of sign-outs.
+ * tell you neither. Sign-outs need a `store`: without one, only `load` and `forget` work.
  *
  * @example
- * const users = new DynamicUsers({ environmentId, apiToken });
+ * const users = new DynamicUsers({ environmentId, apiToken, store: redisStore(redis) });
  * passport.use(new DynamicStrategy({ environmentId }, users.load));
  */
 export class DynamicUsers {
   // These are #private so that nothing which prints the instance can reach the API token.
   readonly #environmentId: string;
+  readonly #hasStore: boolean;
   readonly #cache: UserCache;
   readonly #denyList: DenyList;
   readonly #revocationCheck: RevocationCheck;
@@ -57,6 +58,7 @@ export class DynamicUsers {
   constructor(options: unknown) {
     const config = readUsersConfig(options);
     this.#environmentId = config.environmentId;
+    this.#hasStore = config.store !== undefined;
     this.#cache = new UserCache(config);
     this.#denyList = new DenyList(config);
     this.#revocationCheck = new RevocationCheck(config, this.#cache, this.#denyList);
@@ -76,6 +78,7 @@ export class DynamicUsers {
    * passport.use(new DynamicStrategy({ environmentId }, users.check));
    */
   readonly check = async (claims: DynamicClaims): Promise<DynamicUser> => {
+    if (!this.#hasStore) throw needsStore('check');
     await this.#revocationCheck.check(readClaims('check', claims, this.#environmentId));
     return userFromClaims(claims);
   };
@@ -85,8 +88,8 @@ export class DynamicUsers {
    * cache or from Dynamic's API. Give it only claims that a strategy has verified.
    *
    * Rejects with a `DynamicAuthError` (401) if the session is revoked or the user is deleted.
-   * Rejects with a `DynamicApiError` (503) if the user cannot be looked up, or if `requireStore` is
-   * set and the store cannot be read.
+   * Rejects with a `DynamicApiError` (503) if the user cannot be looked up, or if the store cannot
+   * be read.
    *
    * @example
    * const { wallets } = await users.load(req.user.claims);
@@ -111,6 +114,7 @@ export class DynamicUsers {
    * await users.revoke(req.user.claims); // in the app's sign-out route
    */
   readonly revoke = async (claims: DynamicClaims): Promise<void> => {
+    if (!this.#hasStore) throw needsStore('revoke');
     const ids = readClaims('revoke', claims, this.#environmentId).sessions.filter(isSessionId);
     if (ids.length === 0) throw badOption('revoke', 'was given claims with no session id (sid)');
     await finishAll(ids.map((id) => this.#denyList.add(id)));
@@ -138,6 +142,7 @@ export class DynamicUsers {
    * await users.handleEvent(await verifyWebhookRequest(request, { secret }));
    */
   readonly handleEvent = async (event: DynamicWebhookEvent): Promise<void> => {
+    if (!this.#hasStore) throw needsStore('handleEvent');
     const { userIds, denied } = this.#readEvent(event);
     await finishAll([
       ...denied.map((key) => this.#denyList.add(key)),

@@ -31,20 +31,18 @@ export interface DynamicUsersOptions {
   cacheMaxAge?: number | undefined;
   /** How much longer a cached user is served while lookups fail. Default: 1 hour. */
   maxStale?: number | undefined;
-  /**
-   * The deadline of one lookup, of a required read of the store, and of the writes of `revoke`,
-   * `handleEvent` and `forget`. Default: 5 s.
-   */
+  /** The deadline of one lookup, and of each call to the store. Default: 5 s. */
   timeout?: number | undefined;
   /** Used in place of the global `fetch`, for proxies and tests. */
   fetch?: DynamicFetch | undefined;
   /** Called for each failed lookup, and each failure of the store, so that you can log it. */
   onError?: ((error: DynamicApiError) => unknown) | undefined;
-  /**
-   * Shares cached users and sign-outs between processes. Without it, each has only its own memory.
-   */
+  /** Keeps sign-outs, which need it, and shares them and cached users between processes. */
   store?: DynamicStore | undefined;
-  /** Has `load` reject when it cannot read the store, as `check` always does. Default: `false`. */
+  /**
+   * With `false`, `load` goes on when it cannot read the store, and so may let a signed-out user
+   * in. `check` never does. Default: `true`, if there is a store.
+   */
   requireStore?: boolean | undefined;
 }
 
@@ -60,10 +58,15 @@ export interface UsersConfig extends HttpSettings {
   /** Passes an error to the debug log and to the app's `onError`. */
   readonly report: Report;
   readonly store?: DynamicStore;
-  readonly requireStore?: boolean;
+  readonly requireStore: boolean;
 }
 
-export const DEFAULT_AGES = { cacheMaxAge: 5 * 60_000, maxStale: 3_600_000 };
+export const needsStore = (name: string): TypeError =>
+  read.badOption(
+    name,
+    'needs a store, which keeps sign-outs through a restart. Give DynamicUsers ' +
+      'store: redisStore(client), or store: new Map() for a trial',
+  );
 
 const apiToken: read.Reader<string> = (value, name) => {
   if (value === false) return '';
@@ -111,15 +114,13 @@ export function readUsersConfig(options: unknown): UsersConfig {
   if (environmentId.startsWith('dyn_')) {
     throw read.badOption('environmentId', 'is an API token. Give that as apiToken');
   }
-  if (given.requireStore && !given.store) {
-    throw read.badOption(
-      'requireStore',
-      'needs a store. For Redis, give store: redisStore(client)',
-    );
-  }
+  if (given.requireStore && !given.store) throw needsStore('requireStore');
+  if (given.apiToken === '' && !given.store) throw needsStore('apiToken: false');
   return {
     apiBaseUrl: address.DYNAMIC_API,
-    ...DEFAULT_AGES,
+    cacheMaxAge: 5 * 60_000,
+    maxStale: 3_600_000,
+    requireStore: true,
     timeout: 5_000,
     fetch: undefined,
     fetchOption: 'fetch',

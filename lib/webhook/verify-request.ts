@@ -51,14 +51,17 @@ async function bodyOf(request: Fields): Promise<unknown> {
   // There was no body, or a parser has used it up. The headers tell which.
   if (!readChunks) return body;
 
-  const bytes = await readBytes(readChunks(), MAX_MEBIBYTES).catch((cause: unknown) => {
-    throw new DynamicAuthError('invalid_signature', "The webhook's body was cut off.", { cause });
-  });
+  const mayFit = !(Number(header(request, 'content-length')) > MAX_MEBIBYTES * 2 ** 20);
+  const bytes = mayFit && (await readBytes(readChunks(), MAX_MEBIBYTES).catch(throwCutOff));
   if (bytes) return bytes;
   // A half-read body would block its connection, on which a proxy may send the next user's request.
   discard(readChunks()).catch(() => undefined);
   const message = `The webhook's body is too long: it is over ${MAX_MEBIBYTES} MiB.`;
   throw new DynamicAuthError('invalid_signature', message);
+}
+
+function throwCutOff(cause: unknown): never {
+  throw new DynamicAuthError('invalid_signature', "The webhook's body was cut off.", { cause });
 }
 
 /**

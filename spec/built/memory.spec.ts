@@ -60,7 +60,7 @@ async function growthDuring(options, userId) {
       for (let i = 0; i < 36_000; i++, now += 5000) {
         if (i === 12_000) before = heap();
         const sub = String(${userId}).padEnd(200, '_');
-        await users.load({ sub, environment_id: '${ENV}', iat: 1, exp: 2 }).catch(() => {});
+        await users.load({ sub, environment_id: '${ENV}', iat: 4e9, exp: 5e9 }).catch(() => {});
         // The lookup may outlast its request, and must not see the clock jump.
         await new Promise(setImmediate);
       }
@@ -85,7 +85,8 @@ it('does not grow in a flood of revocations', async () => {
   const script = `
     const { randomUUID } = require('node:crypto');
     const { DynamicUsers } = require('passport-dynamic');
-    const users = new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a' });
+    const store = { get() {}, set() {}, delete() {} };
+    const users = new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a', store });
     const heap = () => (gc(), process.memoryUsage()).heapUsed / 1e6;
     const event = () => '{"eventName":"user.session.revoked","data":{"id":"' + randomUUID() + '"}}';
     async function flood() {

@@ -1,5 +1,5 @@
 // The manual's recipe for a ban and a sign-out of all devices, against a mock of Dynamic's route.
-import { DynamicUsers } from 'passport-dynamic';
+import { DynamicStrategy, DynamicUsers } from 'passport-dynamic';
 import { beforeEach, expect, it, vi } from 'vitest';
 import { codeBlockWith } from '../helpers/docs';
 import { freePort, serve } from '../helpers/http';
@@ -13,18 +13,17 @@ const { environmentId, apiToken } = issuer.apiOptions;
 const tokenOf = (sub, claims = {}) =>
   issuer.accessToken({ sub, sid: crypto.randomUUID(), ...claims });
 
+const at = (apiBaseUrl) => ({ environmentId, apiToken, apiBaseUrl });
+
 beforeEach(freezeClock);
 
-async function start(apiBaseUrl = undefined) {
+async function start(apiOptions = undefined) {
   const accounts = new Map();
   const route = vi.fn((res) => res.writeHead(204).end());
   const given = {
     options: issuer.options,
-    users: new DynamicUsers({ environmentId, apiToken: false }),
-    apiOptions: {
-      ...issuer.apiOptions,
-      apiBaseUrl: apiBaseUrl ?? (await serve((req, res) => route(res, req))),
-    },
+    users: new DynamicUsers({ environmentId, apiToken: false, store: new Map() }),
+    apiOptions: apiOptions ?? at(await serve((req, res) => route(res, req))),
     findAccount: vi.fn(async (id) => accounts.get(id)),
     upsertAccount: vi.fn(async (fields) => accounts.set(fields.dynamicId, fields)),
   };
@@ -82,16 +81,25 @@ it.each([
 });
 
 it.each([302, 403, 500, 'no connection'])(
-  'rejects if Dynamic gives %s, and leaves the user able to try again',
+  'rejects if Dynamic gives %s, and the devices are out all the same',
   async (status) => {
     const closed = status === 'no connection' ? `http://127.0.0.1:${await freePort()}` : undefined;
-    const { route, signOutEverywhere, codes } = await start(closed);
+    const { route, signOutEverywhere, codes } = await start(closed && at(closed));
     route.mockImplementationOnce((res) => res.writeHead(status, { location: '/' }).end());
     const token = tokenOf('ann');
     expect((await errorOf(signOutEverywhere('ann'))).stack).not.toContain(apiToken);
-    expect(await codes(token)).toEqual(['ok']);
+    advance(1000);
+    expect(await codes(token, tokenOf('ann'))).toEqual([REFUSED, 'ok']);
   },
 );
+
+it("goes through a test issuer's fetch, whose lookups then show the sessions revoked", async () => {
+  const { signOutEverywhere } = await start(issuer.apiOptions);
+  const [token, fetch] = [tokenOf('carol'), vi.spyOn(globalThis, 'fetch')];
+  await signOutEverywhere('carol');
+  const strategy = new DynamicStrategy(issuer.options, new DynamicUsers(issuer.apiOptions).load);
+  expect([await codeOf(strategy.verifyToken(token)), fetch.mock.calls]).toEqual([REFUSED, []]);
+});
 
 it("rejects, and lets nobody in, while the app's database is down", async () => {
   const { findAccount, upsertAccount, signOutEverywhere, strategy } = await start();

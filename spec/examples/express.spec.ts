@@ -1,28 +1,21 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { asBearer, call, CARRIERS, serve } from '../helpers/http';
-import { admin, expired, issuer, member, outage } from '../helpers/issuer';
-import { EXPRESSES, expressModules, sandbox, settingsFrom, strategyOf } from './hosts';
+import { asBearer, call, serve } from '../helpers/http';
+import { admin, expired, issuer, member } from '../helpers/issuer';
+import { EXPRESSES, expressModules, settingsFrom, strategyOf } from './hosts';
 import { loadExample } from './load-example';
 
 const whoAmI = (req, res) => res.json(req.user ?? { id: 'guest' });
 
-async function findAccount(environmentId, userId) {
-  if (userId === 'trouble') throw new Error('database down');
-  const place = environmentId === issuer.environmentId ? 'live' : 'sandbox';
-  return userId === 'stranger' ? undefined : { name: `${place} ${userId}` };
-}
-
 beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
 
 describe.each(EXPRESSES)('%s', (_, express, passport) => {
-  async function start(name, options, ...more) {
-    const args = name === 'express' ? [strategyOf({ options }), options] : [options, ...more];
-    const { createApp } = await loadExample(name, expressModules(express, passport));
-    return serve(createApp(...args, whoAmI));
+  async function start(options) {
+    const { createApp } = await loadExample('express', expressModules(express, passport));
+    return serve(createApp(strategyOf({ options }), options, whoAmI));
   }
 
   it('has an optional route, and one for any of two scopes', async () => {
-    const url = await start('express', issuer.options);
+    const url = await start(issuer.options);
     for (const [path, token, status, result] of [
       ['/hello', '', 200, 'guest'],
       ['/hello', member, 200, 'member'],
@@ -43,7 +36,7 @@ describe.each(EXPRESSES)('%s', (_, express, passport) => {
   ])('answers a preflight from %s, which may read a refusal: %s', async (origin, isAllowed) => {
     const audience = ['https://app.example.io', ' https://www.example.io/'];
     const options = { ...issuer.options, audience, trustedOrigins: 'https://admin.example.io' };
-    const url = `${await start('express', options)}/me`;
+    const url = `${await start(options)}/me`;
     const headers = { origin, 'access-control-request-method': 'POST' };
     expect((await call(url, headers, 'OPTIONS')).status).toBe(204);
     const refusal = await fetch(url, { headers });
@@ -54,7 +47,7 @@ describe.each(EXPRESSES)('%s', (_, express, passport) => {
   });
 
   async function expectPageLetIn(audience, origin) {
-    const url = await start('express', { ...issuer.options, audience });
+    const url = await start({ ...issuer.options, audience });
     const headers = { ...asBearer(issuer.accessToken({ aud: origin })), origin };
     const reply = await fetch(`${url}/me`, { headers });
     expect([reply.status, reply.headers.get('access-control-allow-origin')]).toEqual([200, origin]);
@@ -79,34 +72,8 @@ describe.each(EXPRESSES)('%s', (_, express, passport) => {
   });
 
   it.each([{}, { trustedOrigins: '*' }])('with %j, lets no other origin read', async (options) => {
-    const url = await start('express', { ...issuer.options, ...options });
+    const url = await start({ ...issuer.options, ...options });
     const reply = await fetch(`${url}/me`, { headers: { origin: 'https://other.example' } });
     expect(reply.headers.get('access-control-allow-origin')).toBe(null);
-  });
-
-  describe.each(CARRIERS)('two environments, by %s,', (_, carry) => {
-    const startBoth = (live) =>
-      start('two-environments', { live, sandbox: sandbox.options }, findAccount);
-
-    it('each give their own accounts and refusals', async () => {
-      const url = await startBoth(issuer.options);
-      for (const [path, token, status, result] of [
-        ['/me', member, 200, 'live member'],
-        ['/me', sandbox.accessToken({ sub: 'member' }), 200, 'sandbox member'],
-        ['/admin', sandbox.accessToken(), 403, 'insufficient_scope'],
-        ['/me', sandbox.accessToken({ exp: 1 }), 401, 'token_expired'],
-        ['/me', issuer.accessToken({ sub: 'stranger' }), 401, 'user_refused'],
-        ['/me', issuer.accessToken({ sub: 'trouble' }), 500, undefined],
-      ]) {
-        const { status: found, body } = await call(url + path, carry(token));
-        expect([found, body.code ?? body.name]).toEqual([status, result]);
-      }
-    });
-
-    it("do not share one's outage", async () => {
-      const url = `${await startBoth(outage)}/me`;
-      expect((await call(url, carry(member))).status).toBe(503);
-      expect((await call(url, carry(sandbox.accessToken()))).status).toBe(200);
-    });
   });
 });

@@ -7,15 +7,12 @@ import express5 from 'express';
 import express4 from 'express4';
 import passport07 from 'passport';
 import * as dynamic from 'passport-dynamic';
-import { createTestIssuer } from 'passport-dynamic/testing';
 import passport06 from 'passport06';
 import { expect } from 'vitest';
 import { readSettings } from '../../docs/examples/settings';
 import { fromFetch, serverOf } from './frameworks';
 import { loadExample } from './load-example';
 import { createNestApp, loadNest, sampleResolvers, sampleRoutes } from './nest-app';
-
-export const sandbox = createTestIssuer();
 
 /** What settings.ts makes of these variables, with the others unset. */
 export const settingsFrom = async (env) => readSettings((name) => env[name]);
@@ -49,8 +46,6 @@ export const strategyOf = ({ modules = {}, options }) =>
 const EXPRESS_EXAMPLES = {
   express: ({ createApp }, options, handler, modules) =>
     createApp(strategyOf({ modules, options }), options, handler),
-  'two-environments': ({ createApp }, live, handler) =>
-    createApp({ live, sandbox: sandbox.options }, async (_, id) => ({ id }), handler),
   'demo/api': ({ createApi }, options, handler) => createApi(options, undefined, handler).router,
 };
 

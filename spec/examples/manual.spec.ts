@@ -28,7 +28,7 @@ const { DynamicStrategy, DynamicUsers } = dynamic;
 const issuer = createTestIssuer();
 const { environmentId, apiToken } = issuer.apiOptions;
 const options = { environmentId };
-const users = new DynamicUsers(issuer.apiOptions);
+const users = new DynamicUsers({ ...issuer.apiOptions, store: new Map() });
 const tokenOf = (sub) => issuer.accessToken({ sub });
 issuer.revokeSession('revoked');
 issuer.setUser('odd', { verifiedCredentials: null });
@@ -65,7 +65,7 @@ const post = (sent) => new Request('http://127.0.0.1/', { method: 'POST', ...sen
 describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
   async function serveBlock(page, text, given = {}) {
     const [app, passport] = [express(), new Passport().use(new DynamicStrategy(issuer.options))];
-    await runBlock(page, text, { app, express, passport, ...given });
+    await runBlock(page, text, { app, express, passport, store: new Map(), ...given });
     return serve(app);
   }
 
@@ -101,7 +101,7 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
   it('the payout route pays nobody who has signed out, nor anybody while the store is down', async () => {
     const store = mapStore();
     const users = new DynamicUsers({ ...apiOptions, store });
-    const url = await serveBlock('docs/user.md', "'/payout'", { users });
+    const url = await serveBlock('docs/user.md', "'/payout'", { store });
     const pay = async (sid) =>
       (await call(`${url}/payout`, asBearer(issuer.accessToken({ sid })), 'POST')).status;
     await users.handleEvent({ eventName: 'user.session.revoked', data: { id: 'left' } });
@@ -123,7 +123,7 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
 
 it("the payout example's timeout allows a double click, while a lookup takes 3 s", async () => {
   const [[, express, { Passport }]] = EXPRESSES;
-  const given = { app: express(), express, passport: new Passport() };
+  const given = { app: express(), express, passport: new Passport(), store: new Map() };
   const { fresh } = await runBlock('docs/user.md', "'/payout'", given);
   freezeTimeouts();
   api.mockImplementation(async (...args) => {

@@ -26,7 +26,7 @@ export async function createNestApp({ AuthModule, SETTINGS }, parts, adapter, se
   const imports = [AuthModule, ...(parts.imports ?? [])];
   const module = await Test.createTestingModule({ ...parts, imports })
     .overrideProvider(SETTINGS)
-    .useValue(settings)
+    .useValue({ redisUrl: 'memory', ...settings })
     .overrideProvider(DynamicUsers)
     .useValue(users)
     .compile();

@@ -1,7 +1,7 @@
 // spec/system/nestjs.spec.ts follows the manual in the projects of nest new.
 import { Controller, Get, Inject, Req } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { DynamicUsers } from 'passport-dynamic';
+import { DynamicUsers, redisStore } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { openEventStream } from '../../docs/examples/event-stream';
 import { acceptWebSockets } from '../../docs/examples/ws';
@@ -25,6 +25,7 @@ describe('the module', () => {
       DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
       DYNAMIC_JWKS_URI: jwksUri,
       DYNAMIC_API_BASE_URL: apiBaseUrl,
+      DYNAMIC_REDIS_URL: 'memory',
       ...variables,
     };
     for (const [name, value] of Object.entries(all)) vi.stubEnv(name, value);
@@ -48,6 +49,7 @@ describe('the module', () => {
   it.each([
     ['DYNAMIC_ENVIRONMENT_ID', /environmentId .* unset/],
     ['DYNAMIC_API_TOKEN', /apiToken .* unset/],
+    ['DYNAMIC_REDIS_URL', /Set DYNAMIC_REDIS_URL.*memory/],
   ])('stops the app without %s', async (name, message) => {
     await expect(build({ [name]: undefined })).rejects.toThrow(message);
   });
@@ -89,14 +91,15 @@ describe('the module', () => {
       );
       return { providers: [Service] };
     }
-    const modules = { '../../docs/examples/redis.ts': { connectRedis: () => redis } };
+    const openStore = () => ({ redis, store: redisStore(redis) });
+    const modules = { '../../docs/examples/redis.ts': { openStore } };
     const app = await build({ DYNAMIC_REDIS_URL: 'redis://127.0.0.1:1' }, modules, withService);
     const { users, strategy, settings } = app.get(Service);
     redis.get.mockRejectedValue(new Error('down'));
     await expect(strategy.verifyToken(member)).rejects.toThrow('Cannot tell whether');
     expect(settings.options.environmentId).toBe(issuer.environmentId);
     await users.forget('user-1');
-    expect([redis.psetex.mock.calls.length, redis.disconnect.mock.calls.length]).toEqual([2, 0]);
+    expect([redis.psetex.mock.calls.length, redis.disconnect.mock.calls.length]).toEqual([1, 0]);
     await app.close();
     expect(redis.disconnect).toHaveBeenCalledOnce();
   });

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { DynamicStrategy } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { jsonErrors } from '../../docs/examples/json-errors';
+import { openStore } from '../../docs/examples/redis';
 import { productionApp, withoutApiToken } from '../helpers/docs';
 import { asBearer, call } from '../helpers/http';
 import { expired, issuer } from '../helpers/issuer';
@@ -17,8 +18,6 @@ beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
 describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
   async function start(changes = {}, code = productionApp()) {
     const store = mapStore();
-    const psetex = (key, ttl, value) => store.set(key, value, ttl);
-    const redis = { connect() {}, get: store.get, del: store.delete, psetex };
     const settings = {
       ...issuer,
       webhookSecret: WEBHOOK_SECRET,
@@ -29,7 +28,7 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
       express,
       passport: new Passport(),
       './json-errors.js': { jsonErrors },
-      './redis.js': { connectRedis: () => redis },
+      './redis.js': { openStore: (url) => (url ? { store } : openStore(url)) },
       './settings.js': { readSettings: () => settings },
     };
     const env = { PORT: { host: '127.0.0.1', port: 0 } };

@@ -63,7 +63,7 @@ it('an audience with no scheme is kept, with a warning that names the cure', asy
 });
 
 it('the address of Redis may be quoted, and a bad one stops the app without being shown', async () => {
-  const url = "redis://:it's-secret@10.0.0.5:6379";
+  const url = "redis://:it's-secret@127.0.0.1:6379";
   expect((await settingsFrom({ DYNAMIC_REDIS_URL: `"${url}"` })).redisUrl).toBe(url);
   const error = await settingsFrom({ DYNAMIC_REDIS_URL: `${url}x` }).catch((error) => error);
   expect(error.message).toContain('DYNAMIC_REDIS_URL must be a URL');
@@ -76,7 +76,7 @@ it.each(UNENCODED_URLS)('%s stops the app, with the cure and no password', async
   expect(inspect(error)).not.toContain('hunter2');
 });
 
-it.each(['redis://:a%2Fb%23@10.0.0.5:6379/2', 'rediss://app:a@b@example.io?family=6'])(
+it.each(['redis://:a%2Fb%23@127.0.0.1:6379/2', 'rediss://app:a@b@example.io?family=6'])(
   '%s is taken as it is',
   async (url) => expect((await settingsFrom({ DYNAMIC_REDIS_URL: url })).redisUrl).toBe(url),
 );

@@ -28,9 +28,17 @@ export const apiUser = (id, changes = {}) => ({
   ...changes,
 });
 
-/** The claims of a token that was issued at `iat`, with these hashes. */
-export const issued = (iat, hash = 'a', changes = {}) =>
-  claims({ iat, exp: 4e9, verifiedCredentialsHashes: { blockchain: hash }, ...changes });
+/** Later than any spec's clock, so that no token is too old for the deny list. */
+export const EPOCH = 3e9;
+
+/** The claims of a token that was issued `second` seconds after `EPOCH`, with these hashes. */
+export const issued = (second, hash = 'a', changes = {}) =>
+  claims({
+    iat: second === undefined ? undefined : EPOCH + second,
+    exp: 8e9,
+    verifiedCredentialsHashes: { blockchain: hash },
+    ...changes,
+  });
 
 /** The user's addresses, or the code with which the promise rejects. */
 export const walletsOf = (promise) =>

@@ -51,7 +51,7 @@ const lateWrites = [
 const release = (waiting, index) => waiting.splice(index % waiting.length, 1)[0]?.();
 
 /** Plays the steps, judges every outcome, and gives the kinds of outcome. */
-async function play(steps, { processes, kinds, settings = USUAL, requireStore = false }) {
+async function play(steps, { processes, kinds, settings = USUAL, requireStore = true }) {
   vi.useRealTimers();
   freezeTimeouts();
   const [world, faulty] = [new World(settings), faultyStore()];
@@ -59,9 +59,8 @@ async function play(steps, { processes, kinds, settings = USUAL, requireStore = 
   const all = Array.from({ length: processes || 1 }, () =>
     usersWith({
       ...settings,
-      requireStore,
+      ...(processes && { store: faulty.store, requireStore }),
       fetch: world.fetch,
-      store: processes ? faulty.store : undefined,
       onError: ({ message }) => message.includes('paused') && pauses.push(Date.now()),
     }),
   );
@@ -84,8 +83,8 @@ async function play(steps, { processes, kinds, settings = USUAL, requireStore = 
     const wasEnded = () => endedHere || (isReadable && !(mayWait && faulty.faults > faultsBefore));
     // A forget binds its own process always, and the other if the store has not let them down.
     const [own, any] = [forgottenAt[process], Math.max(...forgottenAt)];
-    // A write that is late, or has still to land, undoes no forget that resolved.
-    const despiteFaults = kinds === lateWrites ? Math.max(own, confirmedAt) : own;
+    // No fault undoes a forget that resolved, for a request that has to read the store.
+    const despiteFaults = requireStore ? Math.max(own, confirmedAt) : own;
     const end = (outcome, message) =>
       world.ended.push({
         ...request,
@@ -113,7 +112,7 @@ async function play(steps, { processes, kinds, settings = USUAL, requireStore = 
     const [known, sid, userId] = [world.users[user], `${user}-${device}`, `${user}`];
     const event = { sid: way === 'deletion' ? undefined : sid, process, isConfirmed: false };
     known.events.push(event);
-    if (['signOut', 'deletion'].includes(way)) known.forgottenAt[process] = world.replies.length;
+    if (way === 'deletion') known.forgottenAt[process] = world.replies.length;
     const { handleEvent, revoke } = all[process];
     const work = {
       signOut: () => handleEvent({ eventName: 'user.session.revoked', userId, data: { id: sid } }),
@@ -164,7 +163,7 @@ async function play(steps, { processes, kinds, settings = USUAL, requireStore = 
   world.slow = false;
   world.held.forEach((resolve) => resolve());
   await nextTurn();
-  await vi.advanceTimersByTimeAsync(20_000);
+  await vi.advanceTimersByTimeAsync(40_000);
   expect(world.ended).toHaveLength(started);
   // A late store can use up what a slow reply has left of the timeout.
   const usable = settings.timeout - (faulty.faults ? 1500 : 0);
@@ -177,15 +176,21 @@ async function play(steps, { processes, kinds, settings = USUAL, requireStore = 
 
 const faults = [...usual, ...storeFaults];
 const ALL = ['fresh', 'remembered', 'stale', 'user_refused', 'user_unavailable'];
+const WITH_FAULTS = [...ALL, 'unchecked'].sort();
 const WITH_EVENTS = ['checked', 'ended', ...ALL];
 const allBut = (...kinds) => ALL.filter((kind) => !kinds.includes(kind));
 
 it.each([
   ['one process', { processes: 0, kinds: usual }, ALL],
   ['two processes and a store', { processes: 2, kinds: usual }, ALL],
-  ['one process and a store with faults', { processes: 1, kinds: faults }, ALL],
-  ['two processes and a store with faults', { processes: 2, kinds: faults }, ALL],
-  ['one process and events', { processes: 0, kinds: [...usual, ...events] }, WITH_EVENTS],
+  ['one process and a store with faults', { processes: 1, kinds: faults }, WITH_FAULTS],
+  ['two processes and a store with faults', { processes: 2, kinds: faults }, WITH_FAULTS],
+  [
+    'two processes and a store with faults that is not required',
+    { processes: 2, kinds: faults, requireStore: false },
+    ALL,
+  ],
+  ['one process and events', { processes: 1, kinds: [...usual, ...events] }, WITH_EVENTS],
   ['two processes and events', { processes: 2, kinds: [...usual, ...events] }, WITH_EVENTS],
   ...[false, true].map((requireStore) => [
     `two processes, events and a store with faults (requireStore: ${requireStore})`,
@@ -210,7 +215,7 @@ it.each([
   [
     'two payout instances and a store with faults',
     { processes: 2, kinds: faults, settings: PAYOUT },
-    allBut('stale', 'remembered'),
+    [...allBut('stale', 'remembered'), 'unchecked'].sort(),
   ],
 ])('%s: every outcome rests on a reply that is new enough', async (_, setup, outcomes) => {
   const seen = new Set();

@@ -1,9 +1,7 @@
 // Short seeded histories: three processes, two users who keep signing out, and a store whose writes
-// go astray. Requests, sign-outs and each moment's fault depend on the seed alone, so that any two
-// builds meet the same history.
+// go astray. Requests, sign-outs and each moment's fault depend on the seed alone.
 import { nextTurn, sleep } from '../helpers/strategy';
-import { API_TOKEN, apiUser, down, issued, never } from '../helpers/users';
-import { ENV } from '../helpers/tokens';
+import { apiUser, down, issued, never, usersWith } from '../helpers/users';
 import { TICK, virtualClock } from './clock';
 import { seededBy } from './random';
 
@@ -109,12 +107,11 @@ class History {
     );
   }
 
-  async play(builds) {
+  async play() {
     const random = seededBy(this.seed);
-    const instances = Array.from({ length: PROCESSES }, (_, i) => {
-      const options = { environmentId: ENV, apiToken: API_TOKEN, fetch: this.fetch };
-      return new builds[i % builds.length]({ ...options, store: this.storeOf(i) });
-    });
+    const instances = Array.from({ length: PROCESSES }, (_, i) =>
+      usersWith({ fetch: this.fetch, store: this.storeOf(i) }),
+    );
     while (this.now < END) {
       const [instance, id, dice] = [
         pick(random, instances),
@@ -138,19 +135,15 @@ class History {
 }
 
 /**
- * Gives a function that plays histories, and gives each one's counts. Each process is of one of
- * `builds`, which are `DynamicUsers` classes. `forgotten` counts the requests that began after a
+ * Plays histories, and gives each one's counts. `forgotten` counts the requests that began after a
  * forget had resolved and got an answer from before it. `refused` counts those turned away wrongly.
  */
-export function historian() {
-  const clock = virtualClock();
-  return async (builds, storm, count) => {
-    const all = [];
-    for (let seed = 1; seed <= count; seed++) {
-      all.push({ seed, ...(await new History(clock, seed, STORMS[storm]).play(builds)) });
-    }
-    return all;
-  };
+export async function playHistories(storm, count) {
+  const [clock, all] = [virtualClock(), []];
+  for (let seed = 1; seed <= count; seed++) {
+    all.push({ seed, ...(await new History(clock, seed, STORMS[storm]).play()) });
+  }
+  return all;
 }
 
 export const total = (histories, name) => histories.reduce((sum, counts) => sum + counts[name], 0);

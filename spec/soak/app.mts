@@ -6,7 +6,7 @@ import { DynamicStrategy, DynamicUsers, verifyWebhookRequest } from 'passport-dy
 import { WEBHOOK_SECRET as secret } from '../helpers/webhook';
 
 const options = JSON.parse(process.argv[2]);
-const users = options.users && new DynamicUsers(options.users);
+const users = options.users && new DynamicUsers({ ...options.users, store: new Map() });
 passport.use('wallets', new DynamicStrategy(options.strategy, users?.load));
 passport.use('checked', new DynamicStrategy(options.strategy, users?.check));
 

@@ -134,14 +134,8 @@ export async function runLookups() {
       if (isOverdue && couldKnow) faults.revokedAccepted++;
     } else if (status === 401 && revokedFor >= 0) {
       count.refused++;
-    } else if (
-      status === 503 &&
-      !isCheck &&
-      nearOutage(start) &&
-      [device.firstUsedAt, user.eventAt].some(nearOutage)
-    ) {
-      // The app cannot know of a token until it is sent, however long ago it was issued. And a
-      // user's own sign-out has them forgotten.
+    } else if (status === 503 && !isCheck && nearOutage(start) && nearOutage(device.firstUsedAt)) {
+      // The app cannot know of a token until it is sent, however long ago it was issued.
       count.excused++;
     } else {
       faults.goodRefused++;

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { expect, it } from 'vitest';
 import { asCookie } from '../helpers/http';
+import { deliver, event } from '../helpers/webhook';
 import { startNext } from './nextjs-project';
 import { install, write } from './projects';
 
@@ -23,10 +24,10 @@ export function addAuthJs(folder) {
 }
 
 export const describeAuthJs = (folderOf) =>
-  it('an Auth.js session needs a good token, does not hold it, and ends with it', async () => {
+  it('an Auth.js session needs a good token, does not hold it, and ends with it or at a sign-out', async () => {
     const folder = folderOf();
     const env = { AUTH_SECRET, AUTH_TRUST_HOST: 'true' };
-    const { url, get, tokenOf } = await startNext(folder, { env });
+    const { url, issuer, get, tokenOf } = await startNext(folder, { env });
     const cookiesOf = (response) =>
       response.headers.getSetCookie().map((line) => line.split(';')[0]);
 
@@ -51,6 +52,16 @@ export const describeAuthJs = (folderOf) =>
       'by-cookie',
     );
 
+    const [laptop, phone] = await Promise.all(
+      ['laptop', 'phone'].map((sid) => signIn({ token: tokenOf('ann', { sid }) })),
+    );
+    expect(await idOf(laptop)).toBe('ann');
+    await deliver(
+      `${url}/api`,
+      event('user.session.revoked', issuer.environmentId, { id: 'laptop' }),
+    );
+    expect([await idOf(laptop), await idOf(phone)]).toEqual([null, 'ann']);
+
     const exp = Math.ceil(Date.now() / 1000) + 5;
     const cookie = await signIn({ token: tokenOf('member', { exp }) });
     const { decode } = await import(
@@ -58,7 +69,8 @@ export const describeAuthJs = (folderOf) =>
     );
     const [salt, token] = cookie.split('=');
     const held = await decode({ token, salt, secret: AUTH_SECRET });
-    expect(Object.keys(held).sort()).toEqual(['exp', 'iat', 'jti', 'sub', 'validUntil']);
+    expect(Object.keys(held).sort()).toEqual(['claims', 'exp', 'iat', 'jti', 'sub']);
+    expect(Object.keys(held.claims).join(' ')).toBe('iss sub environment_id scope exp iat sid');
 
     const renewal = await get('/api/auth/session', { cookie });
     expect(renewal.headers.get('cache-control')).toMatch(/^private\b.*\bno-store\b/);

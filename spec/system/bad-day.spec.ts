@@ -12,10 +12,10 @@ const SCRIPT = 'reports/bad-day/production.ts';
 /** The production app, but it chooses availability, and a variable sets its ages. */
 function writeApp() {
   copyExamples('reports/bad-day', ...productionFiles());
-  edit('.', SCRIPT, 'requireStore: true', '...JSON.parse(process.env.AGES)');
+  edit('.', SCRIPT, '...apiOptions,', '$& requireStore: false, ...JSON.parse(process.env.AGES),');
 }
 
-it('with no requireStore, the production app gives wallets by cookie through a restart and two outages', async () => {
+it('with requireStore: false, the production app gives wallets by cookie through a restart and two outages', async () => {
   writeApp();
   const issuer = createTestIssuer();
   const standIn = await listen(issuer);
@@ -30,8 +30,9 @@ it('with no requireStore, the production app gives wallets by cookie through a r
   const env = {
     ...fetchesTo(dynamic),
     PORT: await freePort(),
-    DYNAMIC_REDIS_URL: `redis://127.0.0.1:${redisPort}`,
     ...variablesOf(issuer),
+    DYNAMIC_REDIS_URL: `redis://127.0.0.1:${redisPort}`,
+    DYNAMIC_AUDIENCE: 'http://localhost:3000',
   };
 
   let app;

@@ -11,7 +11,7 @@ import { build, mockFonts, NEXT_START, PLACEHOLDERS, QUIET } from './nextjs-proj
 const PAGE = read('docs/going-live.md');
 const SAMPLE = parseEnv(codeBlocks('docs/going-live.md', 'sh')[0].replaceAll('.io', '.test'));
 /** These specs run one process, and start no Redis. */
-const LIVE = { ...SAMPLE, DYNAMIC_REDIS_URL: undefined };
+const LIVE = { ...SAMPLE, DYNAMIC_REDIS_URL: 'memory' };
 const [SITE, OTHER_SITE] = [LIVE.DYNAMIC_AUDIENCE, 'https://other.example.test'];
 const [IN, OUT, ERROR] = ['Save as member', 'Sign in', 'A server error occurred'];
 
@@ -136,11 +136,12 @@ export function describeGoingLive(folderOf) {
         expect([await signIn(), await log()]).toEqual([OUT, '']);
       });
 
-      it("3. no audience lets in another site's token", async () => {
-        const site = await siteWith(({ live }) => ({ ...live, DYNAMIC_AUDIENCE: undefined }));
-        await site.signIn(OTHER_SITE);
-        expect(await site.open()).toBe(IN);
-        expect(await site.log()).toContain(promised(3, 'If you miss it'));
+      it.each([
+        [3, 'DYNAMIC_AUDIENCE'],
+        [7, 'DYNAMIC_REDIS_URL'],
+      ])('%i. with no %s, it does not start', async (step, name) => {
+        const started = siteWith(({ live }) => ({ ...live, [name]: undefined }));
+        await expect(started).rejects.toThrow(promised(step, 'If you miss it'));
       });
 
       it('3. the audience refuses that token', async () => {

@@ -7,7 +7,7 @@ import { chromium } from 'playwright-core';
 import { onTestFinished, vi } from 'vitest';
 import { read } from '../helpers/docs';
 import { call, freePort } from '../helpers/http';
-import { start, startScript } from '../helpers/process';
+import { start } from '../helpers/process';
 import { tls } from '../helpers/tls';
 import { WEBHOOK_SECRET } from '../helpers/webhook';
 import { run, write } from './projects';
@@ -26,6 +26,7 @@ export const variablesOf = (issuer) => ({
   DYNAMIC_ENVIRONMENT_ID: issuer.environmentId,
   DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
   DYNAMIC_WEBHOOK_SECRET: WEBHOOK_SECRET,
+  DYNAMIC_REDIS_URL: 'memory',
 });
 
 /** Starts a server on the port that it is given as PORT, and waits until it answers. */
@@ -94,14 +95,3 @@ export const figureOf = (port, name) =>
 /** Has Redis answer every command on keys with an error, or stop doing so. */
 export const refuseCommands = (port, isRefusing = true) =>
   redisCli(port, 'acl', 'setuser', 'default', isRefusing ? 'resetkeys' : 'allkeys');
-
-/** Two processes of the app in `script`, with a Redis of their own, unless it is to be absent. */
-export async function startFleet(script, options, hasRedis = true) {
-  const port = await freePort();
-  const redis = hasRedis && (await startRedis(port));
-  const redisUrl = `redis://127.0.0.1:${port}`;
-  const env = { NODE_ENV: 'test', REDIS_URL: redisUrl, OPTIONS: JSON.stringify(options) };
-  const processes = [0, 1].map(() => startScript(script, env));
-  const urlOf = async ({ printed }) => (await printed(/Listening on (\S+)\n/))[1];
-  return { redis, port, redisUrl, env, apps: await Promise.all(processes.map(urlOf)) };
-}

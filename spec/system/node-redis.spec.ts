@@ -24,11 +24,11 @@ describe.each(matrix([SHIFTING], [4, 6]))('on node-redis %s, a process', (major)
   let folder;
   beforeAll(() => void (folder = createProject(scratch, 'redis', major, APP)));
 
-  async function start() {
+  async function start(timeout = undefined) {
     const world = await startWorld(folder);
     for (const sub of subs) world.issuer.setUser(sub, { verifiedCredentials: [wallet(sub)] });
     const address = await startAddress(world.port);
-    const app = world.startProcess(address.port);
+    const app = world.startProcess(address.port, { requireStore: false, timeout });
     expect(await app.outcomeOf('crowd', { subs, duration: 500 })).toBe('ok');
     return { ...world, ...app, address };
   }
@@ -52,7 +52,7 @@ describe.each(matrix([SHIFTING], [4, 6]))('on node-redis %s, a process', (major)
     ['down', 'SIGKILL', ({ port }) => startRedis(port)],
     ['silent', 'SIGSTOP', ({ redis }) => redis.child.kill('SIGCONT')],
   ])('serves users in bounded memory with Redis %s, and recovers', async (_, signal, mend) => {
-    const setup = await start();
+    const setup = await start(1000);
     const { redis, ask, outcomeOf } = setup;
     redis.child.kill(signal);
     const heapAfterFlood = async () => {

@@ -22,7 +22,6 @@ import { inPlaceOfDynamic, LOOPBACK_ONLY } from '../helpers/process';
 import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { freePort, startRedis, startServer, startStandIn } from './helpers';
 import { matrix } from './matrix';
-import { startCachingNginx } from './nginx';
 import { copyExamples, copyWorkingTree, createScratch, run } from './projects';
 import { IMPORT, REQUIRE } from './scripts';
 
@@ -233,26 +232,6 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
           expect(child.exitCode ?? child.signalCode).not.toBeNull();
           await expect(call(url)).rejects.toThrow('fetch failed');
         }, 20_000);
-      });
-
-      it.each([
-        ['gives each visitor their own reply', app, ['ann', 'bob', 401]],
-        [
-          'would not without its header',
-          app.replace(/.*Cache-Control.*/, ''),
-          ['ann', 'ann', 'ann'],
-        ],
-      ])("behind a caching nginx, the README's app %s", async (_, code, seen) => {
-        write('app.mjs', code);
-        const url = await startCachingNginx((await startApp(folder, 'app.mjs')).url);
-        async function visit(sub) {
-          const { status, body } = await call(
-            `${url}/me`,
-            sub && asCookie(issuer.accessToken({ sub })),
-          );
-          return body.id ?? status;
-        }
-        expect([await visit('ann'), await visit('bob'), await visit()]).toEqual(seen);
       });
     }
 

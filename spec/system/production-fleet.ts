@@ -33,10 +33,11 @@ const VARIANTS = {
   commandTimeout: (folder) => edit(folder, 'redis.ts', 'socketTimeout', 'commandTimeout: 250, $&'),
   'node-redis'(folder) {
     const client = `import { createClient } from 'redis';
-      export function connectRedis(url) {
+      import { redisStore } from 'passport-dynamic';
+      export function openStore(url) {
         const redis = createClient({ url, ${nodeRedisSettings()} }).on('error', () => {});
         redis.connect();
-        return redis;
+        return { redis, store: redisStore(redis) };
       }`;
     write(folder, 'redis.ts', client);
   },
@@ -44,7 +45,7 @@ const VARIANTS = {
 
 /** With the oldest ioredis that the manual recommends, and a folder for each kind and variant. */
 export function createProductionProject({ newProject, pack }) {
-  const packages = ['express', 'passport', 'tsx', 'ioredis@6.1.1', 'redis@6'];
+  const packages = ['express', 'cors', 'passport', 'tsx', 'ioredis@6.1.1', 'redis@6'];
   const project = newProject('production', pack().tarball, ...packages);
   logVersions(project, 'ioredis', 'redis');
   write(project, 'busy.cjs', BUSY);
@@ -75,6 +76,7 @@ export async function startProductionFleet(project, kind = 'wallets', variant = 
     ...fetchesTo(dynamic),
     ...variablesOf(issuer),
     ...(kind === 'no-token' && { DYNAMIC_API_TOKEN: undefined }),
+    DYNAMIC_AUDIENCE: 'http://localhost:3000',
     DYNAMIC_REDIS_URL: `redis://127.0.0.1:${address.port}`,
   };
 

@@ -123,26 +123,18 @@ export function describeOutages(folderOf) {
       await Promise.all(burst);
     });
 
-    it('a sign-out that comes to a new process waits for a Redis that is slow to connect', async () => {
-      const { address, b, stayers, startApp } = await start();
+    it('a new process has requests and sign-outs wait for a Redis that is slow to connect', async () => {
+      const { address, b, startApp, visitors, askBoth } = await start();
+      const leaving = await visitors(WAYS_TO_LEAVE.length);
       address.throttle(0);
       const cold = await startApp();
-      const leaving = stayers.slice(0, WAYS_TO_LEAVE.length);
+      const outcomes = askBoth(cold);
       const statuses = Promise.all(leaving.map((user, i) => WAYS_TO_LEAVE[i](cold, user)));
       await sleep(1500);
       address.throttle(undefined);
-      expect(tally(await statuses)).toEqual({ 204: 4 });
+      expect([await outcomes, tally(await statuses)]).toEqual([AS_USUAL, { 204: 4 }]);
       await cold.stop();
       expect(await askAll(b, leaving)).toEqual({ 401: 4 });
-    });
-
-    it('a new process waits for a Redis that is slow to connect', async () => {
-      const { address, startApp, askBoth } = await start();
-      address.throttle(0);
-      const outcomes = askBoth(await startApp());
-      await sleep(1000);
-      address.throttle(undefined);
-      expect(await outcomes).toEqual(AS_USUAL);
     });
 
     it('nobody gets in while Redis refuses, is silent or is down, and it ends with the fault', async () => {
@@ -191,13 +183,19 @@ export function describeOutages(folderOf) {
       expect(await outcomes).toEqual({ 401: 20 });
     });
 
-    it('an entry that cannot be decoded is a 503 for its user alone', async () => {
-      const { issuer, port, b, visitors, askBoth } = await start();
+    it('an entry that cannot be decoded costs one lookup', async () => {
+      const { issuer, api, port, a, visitors, askBoth } = await start();
       const [{ client }, [user]] = [await connectStore(port), await visitors(1)];
       const key = `passport-dynamic:${issuer.environmentId}:user:${user.sub}`;
       const deep = `"deep":${'['.repeat(20_000)}${']'.repeat(20_000)},"address"`;
       await client.set(key, (await client.get(key)).replace('"address"', deep));
-      expect([await b.ask(user), await askBoth()]).toEqual([503, AS_USUAL]);
+      const before = api.lookups;
+      expect([await a.ask(user), await a.ask(user), api.lookups]).toEqual([
+        'own',
+        'own',
+        before + 1,
+      ]);
+      expect(await askBoth()).toEqual(AS_USUAL);
     });
   });
 }

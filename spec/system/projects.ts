@@ -44,12 +44,12 @@ export function copyExamples(folder, ...files) {
 const USERS = `
   import { DynamicUsers } from 'passport-dynamic';
   const environmentId = process.env.DYNAMIC_ENVIRONMENT_ID ?? '';
-  const users = new DynamicUsers({ environmentId, apiToken: false });`;
+  const users = new DynamicUsers({ environmentId, apiToken: false, store: new Map() });`;
 
 /** Writes a file as the manual shows it, with what a webhook's route takes as given. */
 export function copyFromManual(folder, page, file) {
   const code = codeBlockWith(page, `// ${file}\n`);
-  const users = code.includes('./dynamic.js') ? '' : USERS;
+  const users = code.includes('const users') ? '' : USERS;
   write(folder, file, code.includes('await receive(') ? withReceive(code) + users : code);
 }
 

@@ -125,15 +125,22 @@ describe.each([
   it.each([
     ['is down', ({ redis }) => redis.stop()],
     ['answers with errors', ({ port }) => refuseCommands(port)],
-  ])('serves the stale answer while Redis %s, and says so', async (_, cause) => {
-    const world = await startWorld(folder);
-    const { ask } = world.startProcess(world.port, { cacheMaxAge: 0 });
-    expect(await ask('load')).toEqual({ outcome: 'ok', heard: '' });
-    await world.closeApi();
-    await cause(world);
-    expect([await ask('load'), await ask('forget')]).toEqual([
-      { outcome: 'ok', heard: expect.stringContaining('store.get failed') },
-      { outcome: 503, heard: expect.stringContaining('store.set failed') },
-    ]);
-  });
+  ])(
+    'with requireStore: false, serves the stale answer while Redis %s, and says so',
+    async (_, cause) => {
+      const world = await startWorld(folder);
+      const { ask } = world.startProcess(world.port, {
+        cacheMaxAge: 0,
+        requireStore: false,
+        timeout: 1000,
+      });
+      expect(await ask('load')).toEqual({ outcome: 'ok', heard: '' });
+      await world.closeApi();
+      await cause(world);
+      expect([await ask('load'), await ask('forget')]).toEqual([
+        { outcome: 'ok', heard: expect.stringContaining('store.get failed') },
+        { outcome: 503, heard: expect.stringContaining('store.set failed') },
+      ]);
+    },
+  );
 });

@@ -19,6 +19,11 @@ const NARROW_ACCOUNT = `--user app on >secret ~passport-dynamic:${ENV}:* +@all`.
 const soon = ({ outcomeOf }, name, outcome) =>
   vi.waitFor(async () => expect(await outcomeOf(name)).toBe(outcome), RECONNECTED);
 
+async function expectExit({ child }) {
+  child.send(['close']);
+  await vi.waitFor(() => expect(child.exitCode).toBe(0), 30_000);
+}
+
 /** A waiting command is held until two tries to connect have failed. */
 const expectHeapNear = ({ ask }, megabytes) =>
   vi.waitFor(async () => expect(await ask('heap')).toBeLessThan(megabytes + 20), {
@@ -53,11 +58,11 @@ describe.each(matrix([6], [5]))('on ioredis %i, a process', (major) => {
   beforeAll(() => void (folder = createProject(scratch, 'ioredis', major, APP)));
 
   /** Two processes behind one address, which have both let the user in. */
-  async function startTwo(account = '', ...settings) {
+  async function startTwo({ account = '', ...options } = {}, ...settings) {
     const world = await startWorld(folder, ...settings);
     const address = await startAddress(world.port, ...settings);
     const url = `redis://${account}127.0.0.1:${address.port}`;
-    const [a, b] = [0, 1].map(() => world.startProcess(address.port, { url }));
+    const [a, b] = [0, 1].map(() => world.startProcess(address.port, { url, ...options }));
     for (const { ask } of [a, b]) expect(await ask('load')).toEqual({ outcome: 'ok', heard: '' });
     return { ...world, address, a, b };
   }
@@ -71,7 +76,7 @@ describe.each(matrix([6], [5]))('on ioredis %i, a process', (major) => {
     ["a guest's request", 'guest'],
     ['a read that Redis answers too late', 'load'],
   ])('refuses a user who was forgotten while it was frozen, after %s', async (_, work) => {
-    const { issuer, redis, a, b } = await startTwo();
+    const { issuer, redis, a, b } = await startTwo({ timeout: 1000 });
     a.child.kill('SIGSTOP');
     await sleep(3500);
 
@@ -104,30 +109,17 @@ describe.each(matrix([6], [5]))('on ioredis %i, a process', (major) => {
     }
   });
 
-  it('sends nothing while it is idle', async () => {
-    const { port } = await startTwo();
+  it('sends nothing while it is idle, and exits once it has closed its client', async () => {
+    const { port, a } = await startTwo();
     const before = figureOf(port, 'total_commands_processed');
     await sleep(7000);
     // The one command is the INFO that gave `before`.
     expect(figureOf(port, 'total_commands_processed') - before).toBe(1);
-  });
-
-  const STATES = [
-    ['up', () => {}],
-    ['down', ({ redis }) => redis.stop()],
-    ['silent', ({ address }) => address.silence(true)],
-  ];
-
-  it.each(STATES)('exits once it has closed its client, with Redis %s', async (_, cause) => {
-    const setup = await startTwo();
-    await cause(setup);
-    await setup.a.ask('load');
-    setup.a.child.send(['close']);
-    await vi.waitFor(() => expect(setup.a.child.exitCode).toBe(0), 30_000);
+    await expectExit(a);
   });
 
   it.each(FAULTS)('forgets again after Redis %s, under a narrow ACL', async (_, cause) => {
-    const { issuer, address, a, b } = await startTwo('app:secret@', ...NARROW_ACCOUNT);
+    const { issuer, address, a, b } = await startTwo({ account: 'app:secret@' }, ...NARROW_ACCOUNT);
     await cause(address);
     issuer.revokeSession('session');
     await soon(a, 'forget', 'ok');
@@ -156,30 +148,32 @@ describe.each(matrix([6], [5]))('on ioredis %i, a process', (major) => {
     expect([await a.outcomeOf('load'), await b.outcomeOf('load')]).toEqual([401, 401]);
   });
 
-  it.each(STATES.slice(1))(
-    'serves users in bounded memory, with Redis %s',
-    async (state, cause) => {
-      const setup = await startTwo();
-      const { a, address, port } = setup;
-      const before = await a.ask('heap');
-      await cause(setup);
-      expect(await a.outcomeOf('flood')).toBe('ok');
-      // What was sent before the fault showed is held until Redis is back. Nothing adds to it.
-      const held = await a.ask('heap');
-      expect(await a.outcomeOf('flood')).toBe('ok');
-      await expectHeapNear(a, held);
+  it.each([
+    ['down', ({ redis }) => redis.stop()],
+    ['silent', ({ address }) => address.silence(true)],
+  ])('can serve users in bounded memory, and exit, with Redis %s', async (state, cause) => {
+    const setup = await startTwo({ requireStore: false, timeout: 1000 });
+    const { a, b, address, port } = setup;
+    const before = await a.ask('heap');
+    await cause(setup);
+    expect(await a.outcomeOf('flood')).toBe('ok');
+    // What was sent before the fault showed is held until Redis is back. Nothing adds to it.
+    const held = await a.ask('heap');
+    expect(await a.outcomeOf('flood')).toBe('ok');
+    await expectHeapNear(a, held);
+    await b.ask('load');
+    await expectExit(b);
 
-      if (state === 'down') await startRedis(port);
-      address.restore();
-      await soon(a, 'forget', 'ok');
-      await expectHeapNear(a, before);
-      expect(a.printed()).not.toContain('Unhandled error event');
-    },
-  );
+    if (state === 'down') await startRedis(port);
+    address.restore();
+    await soon(a, 'forget', 'ok');
+    await expectHeapNear(a, before);
+    expect(a.printed()).not.toContain('Unhandled error event');
+  });
 
   it('goes on forgetting in a small Redis that evicts as the manual says', async () => {
     const small = ['--maxmemory', '3mb', '--maxmemory-policy', 'volatile-lru'];
-    const { issuer, port, a, b } = await startTwo('', ...small);
+    const { issuer, port, a, b } = await startTwo({}, ...small);
     issuer.revokeSession('session');
     await b.ask('forget');
     expect(await b.ask('forgetMany', 10_000)).toEqual({ outcome: 'ok', heard: '' });

@@ -27,7 +27,7 @@ const DRIVER = `
     revoke: (sub) => users.revoke(claimsOf(sub, sub)),
     check: (sub) => users.check(claimsOf(sub, sub)),
     async flood(sub) {
-      for (let i = 0; i < 12; i++) await Promise.all(Array(3000).fill(sub).map(work.load));
+      for (let i = 0; i < 6; i++) await Promise.all(Array(6000).fill(sub).map(work.load));
     },
     /** Starts loads in each turn of the event loop, some in bursts. Each wallet is named for its user. */
     async crowd({ subs, duration }) {

@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config';
 const files = (...names) => names.map((name) => `spec/system/${name}.spec.ts`);
 
 /** These put a server under load, and would measure their neighbour too. */
-const ALONE = files('production', 'second-tries');
+const ALONE = files('production', 'redis-faults');
 /** It runs all of `npm test` again, so it is left to the weekly workflow. */
 const WEEKLY = process.env.WEEKLY === 'true' ? [] : files('any-folder');
 

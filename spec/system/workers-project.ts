@@ -1,14 +1,25 @@
 // The project of create-cloudflare, bundled by wrangler and run by workerd. Nothing here logs in,
 // deploys or sends metrics, and the Worker can reach loopback alone.
-import { cpSync } from 'node:fs';
+import { cpSync, mkdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, dirname, join } from 'node:path';
 import { vi } from 'vitest';
-import { read } from '../helpers/docs';
+import { codeBlocks, read } from '../helpers/docs';
 import { call } from '../helpers/http';
 import { start } from '../helpers/process';
 import { freePort, temporaryFolder } from './helpers';
-import { copyExamples, copyFromManual, logVersions, nodeOf, runWith, write } from './projects';
+import {
+  copyExamples,
+  copyFromManual,
+  edit,
+  logVersions,
+  nodeOf,
+  runWith,
+  write,
+} from './projects';
+
+const [SETTINGS] = codeBlocks('docs/frameworks.md', 'jsonc');
+const [, BINDING, CLASS] = /"name": "(\w+)", "class_name": "(\w+)"/.exec(SETTINGS);
 
 /** Cloudflare's tools want Node 22. */
 const toolsEnv = (folder) => ({
@@ -40,8 +51,9 @@ export function createProject({ scratch, pack }) {
   );
   logVersions(folder, 'wrangler', 'workerd', 'hono');
   copyExamples(join(folder, 'src'), 'hono.ts', 'settings.ts', 'refusal.ts');
-  for (const file of ['src/dynamic.ts', 'src/index.ts'])
-    copyFromManual(folder, 'docs/frameworks.md', file);
+  write(folder, 'src/durable-store.ts', read('docs/examples/workers/durable-store.ts'));
+  copyFromManual(folder, 'docs/frameworks.md', 'src/index.ts');
+  edit(folder, 'wrangler.jsonc', '"main"', `${SETTINGS}$&`);
   return folder;
 }
 
@@ -61,30 +73,43 @@ export function bundle(folder, entry, { date = undefined, flags = [] } = {}) {
   return { file, date, flags, workerd };
 }
 
+/** Runs two isolates, at `url` and `otherUrl`, which share only their Durable Objects. */
 export async function startWorker({ file, date, flags, workerd }, variables) {
-  const [folder, port] = [temporaryFolder(), await freePort()];
+  const [folder, port, otherPort] = [temporaryFolder(), await freePort(), await freePort()];
   const bindings = Object.entries(variables).map(
     ([name, text]) => `(name = "${name}", text = ${JSON.stringify(text)})`,
   );
+  const objects = `(className = "${CLASS}", serviceName = "main")`;
+  bindings.push(`(name = "${BINDING}", durableObjectNamespace = ${objects})`);
+  const isolate = `
+    modules = [(name = "index.js", esModule = embed "index.js")],
+    compatibilityDate = "${date}",
+    compatibilityFlags = ${JSON.stringify(flags)},
+    bindings = [${bindings.join(', ')}],`;
   const config = `
     using Workerd = import "/workerd/workerd.capnp";
     const config :Workerd.Config = (
       services = [
-        (name = "main", worker = (
-          modules = [(name = "index.js", esModule = embed "index.js")],
-          compatibilityDate = "${date}",
-          compatibilityFlags = ${JSON.stringify(flags)},
-          bindings = [${bindings.join(', ')}],
+        (name = "main", worker = (${isolate}
+          durableObjectNamespaces = [(className = "${CLASS}", uniqueKey = "store", enableSql = true)],
+          durableObjectStorage = (localDisk = "disk"),
         )),
+        (name = "other", worker = (${isolate})),
+        (name = "disk", disk = (path = "disk", writable = true)),
         (name = "internet", network = (allow = ["127.0.0.1/32"])),
       ],
-      sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "main")],
+      sockets = [
+        (name = "http", address = "127.0.0.1:${port}", http = (), service = "main"),
+        (name = "other", address = "127.0.0.1:${otherPort}", http = (), service = "other"),
+      ],
     );`;
+  mkdirSync(join(folder, 'disk'));
   cpSync(file, join(folder, 'index.js'));
   write(folder, 'config.capnp', config);
   const worker = start(workerd, ['serve', 'config.capnp'], {}, folder);
   const url = `http://127.0.0.1:${port}`;
   const hasEnded = worker.ended.then(({ output }) => Promise.reject(new Error(output)));
   await Promise.race([vi.waitFor(() => call(url), { timeout: 60_000 }), hasEnded]);
-  return { url, stop: async () => (await worker.stop()).replace(/^Listening on .*\n/m, '') };
+  const stop = async () => (await worker.stop()).replace(/^Listening on .*\n/gm, '');
+  return { url, otherUrl: `http://127.0.0.1:${otherPort}`, stop };
 }

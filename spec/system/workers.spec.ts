@@ -20,11 +20,15 @@ const OLDEST = {
 
 /** The manual's Worker, with more options, and a route that gives up early. */
 const WHOLE = `
-  ${codeBlockWith('docs/frameworks.md', '// src/dynamic.ts')
-    .replaceAll('export ', '')
-    .replace('(apiOptions)', '({ ...apiOptions, ...JSON.parse(process.env.USERS) })')
-    .replace('...options,', '$& onRefusal, ...JSON.parse(process.env.OPTIONS),')}
-  ${withReceive(codeBlockWith('docs/frameworks.md', 'createApp(strategy')).replace(/.*(dynamic\.js|export default).*/g, '')}
+  ${withReceive(codeBlockWith('docs/frameworks.md', 'createApp(strategy'))
+    .replace(
+      '...apiOptions, store',
+      '$&: process.env.NO_STORE ? undefined : store, ...JSON.parse(process.env.USERS)',
+    )
+    .replace('(options,', '({ ...options, onRefusal, ...JSON.parse(process.env.OPTIONS) },')
+    .replace('export default app;', '')}
+  app.post('/keep/:ttl', async (c) => c.json(await store.set('a', 'kept', Number(c.req.param('ttl'))) ?? null));
+  app.get('/kept', async (c) => c.json((await store.get('a')) ?? null));
   async function onRefusal({ code }) {
     if (!process.env.LOG_URL) return;
     await new Promise((resolve) => setTimeout(resolve, 100));
@@ -57,7 +61,7 @@ async function startWith(built, { options = {}, users = {}, variables = {} } = {
     res.writeHead(isFailing ? 500 : reply.status).end(await reply.text());
   });
   const through = (address) => host + new URL(address).pathname;
-  const { url, stop } = await startWorker(built, {
+  const { url, otherUrl, stop } = await startWorker(built, {
     ...variablesOf(issuer),
     DYNAMIC_AUDIENCE: 'http://localhost:3000',
     DYNAMIC_JWKS_URI: through(standIn.jwksUri),
@@ -68,7 +72,7 @@ async function startWith(built, { options = {}, users = {}, variables = {} } = {
   });
   const tokenOf = (sub) => asCookie(issuer.accessToken({ sub, sid: sub }));
   const status = async (headers, path = '/me') => (await call(url + path, headers)).status;
-  return { issuer, dynamic, url, stop, tokenOf, status };
+  return { issuer, dynamic, url, otherUrl, stop, tokenOf, status };
 }
 
 /** A Worker drops a request's work when the request ends. */
@@ -118,7 +122,8 @@ const LIFETIMES = {
   },
 
   async 'lookups that wait for a slot outlive their requests, and give the slots back'(built) {
-    const { dynamic, tokenOf, status } = await startWith(built);
+    // With no store, each request has asked for its lookup by the time that it gives up.
+    const { dynamic, tokenOf, status } = await startWith(built, { variables: { NO_STORE: '1' } });
     await status(tokenOf('first'));
     const crowd = Array.from({ length: 250 }, (_, i) => tokenOf(`user-${i}`));
     dynamic.delay = 1000;
@@ -193,7 +198,7 @@ describe.each(matrix([["the generator's settings", {}]], [["the manual's oldest 
       expect(await stop()).toContain('it answered HTTP 500');
     });
 
-    it('a webhook signs a user out', async () => {
+    it('a sign-out that names no session shows in a new lookup', async () => {
       const { issuer, url, tokenOf, status } = await startWith(plain);
       const actor = tokenOf('actor');
       await status(actor);
@@ -201,6 +206,31 @@ describe.each(matrix([["the generator's settings", {}]], [["the manual's oldest 
       const signOut = () => deliver(url, event('user.session.revoked', issuer.environmentId, {}));
       expect([await status(actor), await signOut(), await status(actor)]).toEqual([200, 204, 401]);
       await expectWebhookRoute(url, { answersEarly: true });
+    });
+
+    it('a sign-out at one isolate is refused at another, which shares its lookups', async () => {
+      const { issuer, dynamic, url, otherUrl, tokenOf, stop } = await startWith(plain);
+      const [leaves, stays] = ['leaves', 'stays'].map(tokenOf);
+      // Requests that come together share reads, each of which belongs to one of them.
+      async function seenAt(at) {
+        const burst = (headers) => Array.from({ length: 10 }, () => call(`${at}/me`, headers));
+        const replies = await Promise.all([leaves, stays].flatMap(burst));
+        return [...new Set(replies.map(({ status, body }) => body.id ?? status))];
+      }
+      for (const at of [url, otherUrl]) expect(await seenAt(at)).toEqual(['leaves', 'stays']);
+      expect(dynamic.asked.toSorted()).toEqual(['jwks', 'jwks', 'leaves', 'stays']);
+      const signOut = event('user.session.revoked', issuer.environmentId, { id: 'leaves' });
+      expect(await deliver(url, signOut)).toBe(204);
+      for (const at of [otherUrl, url]) expect(await seenAt(at)).toEqual([401, 'stays']);
+      expect(await stop()).toMatch(/^(user_refused.*\n){20}$/);
+    });
+
+    it("the store's keys expire, at the time of their last write", async () => {
+      const { url } = await startWith(whole);
+      const kept = async () => (await call(`${url}/kept`)).body;
+      for (const ttl of [500, 4000]) await call(`${url}/keep/${ttl}`, {}, 'POST');
+      expect(await sleep(1000).then(kept)).toBe('kept');
+      await vi.waitFor(async () => expect(await kept()).toBeNull(), 20_000);
     });
 
     it("discarding a webhook's long body logs nothing but the refusal", async () => {

@@ -11,7 +11,7 @@ let issuer;
 beforeEach(() => void (issuer = createTestIssuer()));
 
 describe.each(['over HTTP', 'through apiOptions.fetch'])("Dynamic's own client, %s,", (way) => {
-  async function getUser(userId, changes = {}) {
+  async function connect(changes = {}) {
     const { environmentId, apiToken, fetch } = { ...issuer.apiOptions, ...changes };
     const { apiBaseUrl, close } = await issuer.listen();
     onTestFinished(close);
@@ -19,12 +19,16 @@ describe.each(['over HTTP', 'through apiOptions.fetch'])("Dynamic's own client, 
     const api = new UsersApi(
       new Configuration({ basePath: apiBaseUrl, accessToken: apiToken, fetchApi }),
     );
+    return { api, environmentId };
+  }
+  async function getUser(userId, changes = {}) {
+    const { api, environmentId } = await connect(changes);
     return (await api.getUser({ environmentId, userId })).user;
   }
   const statusOf = async (promise) => (await errorOf(promise)).status;
 
   it("reads any user, with the ID token's credentials and session", async () => {
-    const { sid, verified_credentials: sent } = decodeJwt(issuer.idToken());
+    const { sid, verified_credentials: sent } = decodeJwt(issuer.idToken({ sub: 'did:any+one' }));
     expect(await getUser('did:any+one')).toMatchObject({
       id: 'did:any+one',
       projectEnvironmentId: issuer.environmentId,
@@ -61,6 +65,20 @@ describe.each(['over HTTP', 'through apiOptions.fetch'])("Dynamic's own client, 
     expect((await getUser('b')).firstName).toBeUndefined();
   });
 
+  it("revokes all of one user's sessions, after which their tokens have a new one", async () => {
+    const sidOf = (claims) => decodeJwt(issuer.accessToken(claims)).sid;
+    const ended = [sidOf({ sub: 'a|b' }), sidOf({ sub: 'a|b', sid: 'phone' })];
+    const { api, environmentId } = await connect();
+    await api.revokeUserSessions({ environmentId, userId: 'a|b' });
+    const live = async (id) => (await getUser(id)).sessions.filter((it) => !it.revokedAt);
+    const next = sidOf({ sub: 'a|b' });
+    expect(ended).not.toContain(next);
+    expect([await live('a|b'), await live('other')]).toMatchObject([
+      [{ id: next }],
+      [{ id: sidOf({ sub: 'other' }) }],
+    ]);
+  });
+
   it('is refused without the API token, or for another environment', async () => {
     expect(issuer.apiOptions.apiToken).toMatch(/^dyn_[a-z\d]{56}$/);
     const refusal = await errorOf(getUser('a', { apiToken: 'dyn_other' }));
@@ -94,6 +112,16 @@ it('shows a change of credentials in the tokens that follow, even within a secon
   expect(decodeJwt(issuer.idToken()).verified_credentials).toEqual([wallet('second')]);
   expect(decodeJwt(issuer.idToken({ sub: 'other' })).verified_credentials).toHaveLength(2);
   expect(decodeJwt(issuer.accessToken())).not.toHaveProperty('verified_credentials');
+});
+
+it('gives each user a session and a wallet of their own', async () => {
+  const users = new DynamicUsers({ ...issuer.apiOptions, store: new Map() });
+  const load = (sub) => walletsOf(users.load(decodeJwt(issuer.accessToken({ sub }))));
+  const [ann, bob] = [await load('ann'), await load('bob')];
+  expect(ann).not.toBe(bob);
+  expect(decodeJwt(issuer.idToken({ sub: 'ann' })).verified_credentials[0].address).toBe(ann);
+  await users.revoke(decodeJwt(issuer.accessToken({ sub: 'ann' })));
+  expect([await load('ann'), await load('bob')]).toEqual(['user_refused', bob]);
 });
 
 it("works under sinon's fake timers, with Response and Headers mocked", async () => {

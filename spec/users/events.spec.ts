@@ -11,20 +11,23 @@ async function forgottenBy(event) {
   const store = mapStore();
   const { handleEvent } = withApi({ store }).users;
   expect(await handleEvent(event)).toBeUndefined();
-  // A forget is two writes, so nobody was forgotten twice.
+  // A forget is one write, so nobody was forgotten twice.
   const writes = store.set.mock.calls.filter(([key]) => !key.includes(':revoked:'));
-  expect(writes).toHaveLength(2 * markedIn(store).length);
+  expect(writes).toHaveLength(markedIn(store).length);
   return markedIn(store);
 }
 
 it.each([
   ...['user.updated', 'user.deleted'].map((name) => [name, { id: 'meant' }, ['meant', 'actor']]),
-  ...`user.session.revoked admin.user.session.revoked user.email.unlinked
+  ...`user.email.unlinked
     user.social.linked user.social.unlinked wallet.created wallet.deleted wallet.linked
     wallet.unlinked wallet.transferred`
     .split(/\s+/)
     .map((name) => [name, { id: 'no-user', userId: 'meant' }, ['meant', 'actor']]),
-  ['user.session.revoked', { id: 'session' }, ['actor']],
+  ...['user.session.revoked', 'admin.user.session.revoked'].flatMap((name) => [
+    [name, { id: 'session', userId: 'meant' }, []],
+    [name, { userId: 'meant' }, ['meant', 'actor']],
+  ]),
   ['user.updated', { id: 'actor' }, ['actor']],
   ...[
     { id: 'kept', mergedUserId: 'gone' },
@@ -76,7 +79,7 @@ it("signs a user out of every instance, whatever the event's environment", async
 
 it("an issuer's sign-out, which names only the session, has its token refused", async () => {
   const issuer = createTestIssuer();
-  const users = new DynamicUsers(issuer.apiOptions);
+  const users = new DynamicUsers({ ...issuer.apiOptions, store: new Map() });
   const strategy = new DynamicStrategy(issuer.options, users.load);
   const token = issuer.accessToken();
   const { sessionId } = await strategy.verifyToken(token);
@@ -86,7 +89,7 @@ it("an issuer's sign-out, which names only the session, has its token refused", 
 });
 
 it('an incoming transaction leaves a user their last answer for an outage', async () => {
-  const { api, users, load } = withApi({ cacheMaxAge: 0 });
+  const { api, users, load } = withApi({ cacheMaxAge: 0, store: new Map() });
   await load();
   api.failWith = { status: 500 };
   await users.handleEvent({ eventName: 'wallet.activity', userId: 'user-1', data: {} });
@@ -123,7 +126,7 @@ it.each([
   ['a name that is no text', { eventName: ['user.deleted'] }],
   ['a promise', Promise.resolve(JSON.parse(BODY))],
 ])('rejects %s, and says what to pass', async (_, given) => {
-  await expect(withApi().users.handleEvent(given)).rejects.toEqual(
+  await expect(fleet().a.users.handleEvent(given)).rejects.toEqual(
     new TypeError(
       'passport-dynamic: handleEvent takes an event. Pass it what verifyWebhook returns.',
     ),

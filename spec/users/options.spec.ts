@@ -40,7 +40,7 @@ it.each([
   ),
   ...each('maxStale', [-1, NaN], 'maxStale must be a number of milliseconds, 0 or more'),
   ...each('timeout', [0, 2 ** 31], 'timeout must be a number of milliseconds, from 1 to'),
-  [{ requireStore: true }, 'requireStore needs a store.'],
+  [{ requireStore: true }, 'requireStore needs a store'],
   [{ requireStore: 'true', store: new Map() }, 'requireStore must be true or false'],
   [{ fetch: {} }, 'fetch must be a function'],
   [{ onError: 'log' }, 'onError must be a function'],

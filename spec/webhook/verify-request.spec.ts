@@ -61,6 +61,17 @@ describe.each([
     await vi.waitFor(() => expect(stream.readableEnded).toBe(true));
   });
 
+  it('refuses a declared length of 1 GB before any of it has come, and discards what does', async () => {
+    const stream = new Readable({ read() {} });
+    const settled = vi.fn();
+    verify(requestOf(stream, { ...signed(''), 'content-length': `${1e9}` })).catch(settled);
+    await nextTurn();
+    expect([settled.mock.calls, stream.destroyed]).toMatchObject([[[refusal('too long')]], false]);
+    stream.push(Buffer.alloc(MEBIBYTE));
+    stream.push(null);
+    await vi.waitFor(() => expect(stream.readableEnded).toBe(true));
+  });
+
   it('outlives a long body that breaks off while it is being discarded', async () => {
     const { stream, request } = unfinished(signed(''));
     expect(await errorOf(verify(request))).toMatchObject(refusal('too long'));
@@ -183,7 +194,9 @@ describe.each([
 
   it('one who hangs up is refused', async () => {
     const { url, errors } = await start();
-    const lines = Object.entries({ host: 'a', ...headers }).map((pair) => pair.join(': '));
+    const lines = Object.entries({ host: 'a', ...headers, 'content-length': 9 }).map((pair) =>
+      pair.join(': '),
+    );
     const socket = connect(Number(new URL(url).port), '127.0.0.1').resume();
     await once(socket.end(['POST / HTTP/1.1', ...lines, '', 'x'].join('\r\n')), 'close');
     await vi.waitFor(() => expect(errors).toMatchObject([refusal('cut off')]));

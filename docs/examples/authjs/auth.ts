@@ -1,11 +1,12 @@
 // Goes with the Next.js example, beside its dynamic.ts.
 import NextAuth from 'next-auth';
 import Credentials from 'next-auth/providers/credentials';
-import { nobodyIfRefused, strategy } from './dynamic';
+import type { DynamicClaims } from 'passport-dynamic';
+import { nobodyIfRefused, strategy, users } from './dynamic';
 
 declare module 'next-auth' {
   interface User {
-    validUntil?: number;
+    claims?: DynamicClaims;
   }
 }
 
@@ -18,20 +19,24 @@ export const { auth, handlers } = NextAuth({
         const hasToken = token && token !== 'null' && token !== 'undefined';
         const check = hasToken ? strategy.verifyToken(token) : strategy.verifyRequest(request);
         const user = await check.catch(nobodyIfRefused);
-        // Never Dynamic's token: it can reach the user's wallet, and must not be stored.
-        return user && { id: user.id, validUntil: user.expiresAt.getTime() };
+        if (!user) return null;
+        // Only what users.check needs. Never Dynamic's token, which can reach the user's wallet.
+        const { iss, sub, environment_id, scope, exp, iat, sid, originalSid } = user.claims;
+        return { id: sub, claims: { iss, sub, environment_id, scope, exp, iat, sid, originalSid } };
       },
     }),
   ],
   callbacks: {
     // Auth.js renews its session on each use, so maxAge would not end it. Giving null does.
-    jwt({ token: session, user, trigger }) {
-      const validUntil = Number(trigger === 'signIn' ? user.validUntil : session.validUntil);
-      return Date.now() < validUntil ? { sub: session.sub, validUntil } : null;
+    async jwt({ token: session, user, trigger }) {
+      const claims = trigger === 'signIn' ? user.claims : (session.claims as DynamicClaims);
+      if (!claims || Date.now() >= claims.exp * 1000) return null;
+      const isSignedIn = await users.check(claims).catch(nobodyIfRefused);
+      return isSignedIn && { sub: claims.sub, claims };
     },
     session: ({ token }) => ({
       user: { id: token.sub },
-      expires: new Date(Number(token.validUntil)).toISOString(),
+      expires: new Date((token.claims as DynamicClaims).exp * 1000).toISOString(),
     }),
   },
 });

@@ -1,10 +1,9 @@
 import { Module } from '@nestjs/common';
 import { APP_GUARD, APP_INTERCEPTOR, DiscoveryModule } from '@nestjs/core';
-import type { Redis } from 'ioredis';
-import { DynamicUsers, redisStore } from 'passport-dynamic';
-import { connectRedis } from '../redis.js';
+import { DynamicUsers } from 'passport-dynamic';
+import { openStore } from '../redis.js';
 import { readSettings, type Settings } from '../settings.js';
-import { REDIS, SETTINGS } from './auth.constants.js';
+import { SETTINGS, STORE } from './auth.constants.js';
 import { AuthStrategy } from './auth.strategy.js';
 import { RefusalInterceptor } from './refusal.interceptor.js';
 import { ShutdownService } from './shutdown.service.js';
@@ -19,21 +18,12 @@ import { WebhooksController } from './webhooks.controller.js';
     // A factory runs after ConfigModule has loaded .env. To ask a global ConfigService instead,
     // inject it, and return readSettings((name) => config.get(name)).
     { provide: SETTINGS, useFactory: () => readSettings() },
-    {
-      provide: REDIS,
-      inject: [SETTINGS],
-      useFactory: ({ redisUrl }: Settings) => (redisUrl ? connectRedis(redisUrl) : null),
-    },
+    { provide: STORE, inject: [SETTINGS], useFactory: (it: Settings) => openStore(it.redisUrl) },
     {
       provide: DynamicUsers,
-      inject: [SETTINGS, REDIS],
-      useFactory: ({ apiOptions }: Settings, redis: Redis | null) =>
-        new DynamicUsers({
-          ...apiOptions,
-          // While Redis cannot be read, requests get a 503, and nobody is let in unchecked.
-          ...(redis && { store: redisStore(redis), requireStore: true }),
-          onError: ({ message }) => console.error(message),
-        }),
+      inject: [SETTINGS, STORE],
+      useFactory: ({ apiOptions }: Settings, { store }: ReturnType<typeof openStore>) =>
+        new DynamicUsers({ ...apiOptions, store, onError: (it) => console.error(it.message) }),
     },
     AuthStrategy,
     // Every route needs a user, unless it is @Public().

@@ -2,7 +2,7 @@ import type { Server, Socket } from 'node:net';
 import { Inject, Injectable } from '@nestjs/common';
 import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { Redis } from 'ioredis';
-import { REDIS } from './auth.constants.js';
+import { STORE } from './auth.constants.js';
 
 /** Lets `app.close()` finish. On SIGTERM, these hooks need `app.enableShutdownHooks()`. */
 @Injectable()
@@ -11,7 +11,7 @@ export class ShutdownService {
 
   constructor(
     @Inject(HttpAdapterHost) private readonly host: { httpAdapter?: AbstractHttpAdapter<Server> },
-    @Inject(REDIS) private readonly redis: Redis | null,
+    @Inject(STORE) private readonly store: { redis?: Redis },
   ) {}
 
   onModuleInit() {
@@ -27,6 +27,6 @@ export class ShutdownService {
 
   /** Nest calls this once its server has closed. */
   onApplicationShutdown() {
-    this.redis?.disconnect();
+    this.store.redis?.disconnect();
   }
 }

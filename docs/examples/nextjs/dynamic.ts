@@ -1,30 +1,20 @@
 import { headers } from 'next/headers';
 import { redirect } from 'next/navigation';
 import { connection } from 'next/server';
-import {
-  DynamicApiError,
-  DynamicAuthError,
-  DynamicStrategy,
-  DynamicUsers,
-  redisStore,
-} from 'passport-dynamic';
-import { connectRedis } from './redis';
+import { DynamicApiError, DynamicAuthError, DynamicStrategy, DynamicUsers } from 'passport-dynamic';
+import { openStore } from './redis';
 import { readSettings } from './settings';
 
 function create() {
   const { options, apiOptions, redisUrl } = readSettings();
   // `next build` runs this module too, where Redis may be out of reach.
-  const url = process.env.NEXT_PHASE === 'phase-production-build' ? undefined : redisUrl;
-  // Next.js ends the process itself, so only a custom server has to close this.
-  const redis = url ? connectRedis(url) : undefined;
+  const isBuild = process.env.NEXT_PHASE === 'phase-production-build';
+  // Next.js ends the process itself, so only a custom server has to close `redis`.
+  const { store, redis } = openStore(isBuild ? 'memory' : redisUrl);
   const users = new DynamicUsers({
     ...apiOptions,
-    // While Redis cannot be read, requests get a 503, and nobody is let in unchecked.
-    ...(redis && {
-      store: redisStore(redis),
-      requireStore: true,
-      onError: ({ message }) => console.error(message),
-    }),
+    store,
+    onError: ({ message }) => console.error(message),
   });
   return { redis, users, strategy: new DynamicStrategy(options, users.load) };
 }

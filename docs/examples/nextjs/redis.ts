@@ -1,4 +1,18 @@
 import { Redis } from 'ioredis';
+import { type DynamicStore, redisStore } from 'passport-dynamic';
+
+/** Gives the `store` of `DynamicUsers` for DYNAMIC_REDIS_URL, and its client if it has one. */
+export function openStore(url: string | undefined): { store: DynamicStore; redis?: Redis } {
+  if (!url) {
+    throw new Error(
+      'Set DYNAMIC_REDIS_URL, such as to redis://127.0.0.1:6379. While you develop it may be the ' +
+        'word memory, which keeps sign-outs in one process, and only until a restart.',
+    );
+  }
+  if (url === 'memory') return { store: new Map() };
+  const redis = connectRedis(url);
+  return { store: redisStore(redis), redis };
+}
 
 /**
  * Gives a client for `redisStore`. Keep it, and call its `disconnect()` once your server has closed.

@@ -3,7 +3,7 @@
 import { DynamicApiError, DynamicAuthError } from '../../errors';
 import { MAX_TIMER, within } from '../../http/deadline';
 import { startStopwatch, TRIES_ACROSS_PAUSES, wasPaused } from '../../support/stopwatch';
-import { type Answer, type Entry, merge } from '../cache/entry';
+import { type Answer, type Entry, isLater } from '../cache/entry';
 import type { UserCache } from '../cache/user-cache';
 import { covers } from '../cache/watermark';
 import type { UsersConfig } from '../options';
@@ -11,9 +11,6 @@ import type { Pacer } from './pacing/pacer';
 import { lookupFailure, PAUSED, type Result } from './result';
 import { SingleFlight } from './single-flight';
 import type { TokenSummary } from './token-summary';
-
-/** Repeats the revocation check after a request has waited for a lookup. */
-export type Recheck = (lookup: Result) => Promise<void>;
 
 /** "No such user" is cached only briefly, because the user may be new, and about to appear. */
 const NOT_FOUND_MAX_AGE = 10_000;
@@ -42,8 +39,9 @@ export class CachePolicy {
 
   /**
    * Gives the user's profile as JSON. If the process was paused during a lookup, it starts again.
+   * `recheck` is called after each wait, in which the user may have signed out.
    */
-  async profileFor(summary: TokenSummary, recheck: Recheck): Promise<string> {
+  async profileFor(summary: TokenSummary, recheck: () => Promise<void>): Promise<string> {
     const [{ cache, config }, { userId }] = [this, summary];
     let result: Result = PAUSED;
     for (let tries = 0; result.kind === 'paused' && tries < TRIES_ACROSS_PAUSES; tries++) {
@@ -57,9 +55,10 @@ export class CachePolicy {
       if (stale) return stale;
 
       result = lookup.kind === 'under way' ? await this.waitFor(lookup.result) : lookup;
-      if (lookup.kind === 'under way') await recheck(result);
-      if (result.kind === 'found')
-        return this.fromFound(summary, result.entry, cache.recall(userId));
+      if (lookup.kind === 'under way') await recheck();
+      if (result.kind === 'found') {
+        return profileOrRefusal(this.latestOf(result.answer, cache.recall(userId), summary));
+      }
     }
     if (result.kind === 'paused') config.report(new DynamicApiError(ALWAYS_PAUSED));
     const stale = this.fromKept(summary, cache.recall(userId), config.maxStale);
@@ -75,21 +74,25 @@ export class CachePolicy {
 
   /**
    * Chooses between the lookup that a request waited for, and what the cache holds by now. The
-   * lookup serves whatever its age, unless a later answer has overtaken it.
+   * lookup serves whatever its age, unless a later answer has overtaken it. `undefined` means that
+   * a later one found no such user.
    */
-  private fromFound(summary: TokenSummary, found: Entry, kept: Entry): string {
-    const { answer, gone } = merge({ before: found, now: kept });
-    // Clock skew can make another machine's answer seem later, so it must also be fresh.
-    const mayServe = answer && (!this.config.store || this.isYoung(answer, 0));
-    const isOvertaken =
-      gone > found.order || (mayServe && covers(answer.watermark, summary.watermark));
-    return profileOrRefusal(isOvertaken ? answer : found.answer);
+  private latestOf(found: Answer, { answer, gone }: Entry, { watermark }: TokenSummary) {
+    const overtakes =
+      answer &&
+      !isLater(found, answer) &&
+      covers(answer.watermark, watermark) &&
+      // Clock skew can make another machine's answer seem later, so it must also be fresh.
+      (!answer.isFromStore || this.isYoung(answer, 0));
+    if (overtakes) return answer;
+    return gone && isLater(gone, found) ? undefined : found;
   }
 
   private isYoung(answer: Answer | undefined, maxStale: number): boolean {
     const { cacheMaxAge } = this.config;
+    // A `forget` marker lasts `MAX_TIMER`, and no answer may outlive the marker that voids it.
     const life = answer?.profile
-      ? cacheMaxAge + maxStale
+      ? Math.min(cacheMaxAge + maxStale, MAX_TIMER)
       : Math.min(cacheMaxAge, NOT_FOUND_MAX_AGE);
     return !!answer && answer.age() < life;
   }

@@ -2,8 +2,8 @@
 // even if no request still waits for it.
 import { keepAlive } from '../../support/keep-alive';
 import { warnOnce } from '../../support/report';
-import { startStopwatch, type Stopwatch, wasPaused } from '../../support/stopwatch';
-import { type Entry, wasForgotten } from '../cache/entry';
+import { startStopwatch, wasPaused } from '../../support/stopwatch';
+import { type Entry, type Lookup, stillCounts } from '../cache/entry';
 import type { UserCache } from '../cache/user-cache';
 import { covers, type Watermark, mergeWatermarks } from '../cache/watermark';
 import type { UsersConfig } from '../options';
@@ -15,7 +15,7 @@ import type { TokenSummary } from './token-summary';
 /** One lookup. Until it is sent, its watermark can be raised to cover any token that joins it. */
 interface Flight {
   watermark: Watermark;
-  sent?: Entry & { readonly age: Stopwatch };
+  sent?: Lookup;
 }
 
 type UnderWay = Readonly<{ kind: 'under way'; flight: Flight; result: Promise<Result> }>;
@@ -49,9 +49,11 @@ export class SingleFlight {
       const { sent } = covering.flight;
       if (!sent || sent.age() < this.config.cacheMaxAge) return covering;
     } else {
-      const isForNewToken = hasYoungAnswer || (open && this.config.cacheMaxAge > 0);
+      // If an older token could have been served, only this token's newness causes the lookup. A
+      // user can make new tokens at will, so such lookups are rate-limited.
+      const isCausedByToken = hasYoungAnswer || (open && this.config.cacheMaxAge > 0);
       const refusal =
-        this.pacer.whyHeldBack(userId) ?? (isForNewToken && this.pacer.chargeNewToken(userId));
+        this.pacer.whyHeldBack(userId) ?? (isCausedByToken && this.pacer.chargeNewToken(userId));
       if (refusal) return lookupFailure(refusal);
     }
 
@@ -76,23 +78,21 @@ export class SingleFlight {
    * Whether a lookup may be joined: no later answer, `forget` or pause has come since it was sent.
    */
   private isCurrent({ sent }: Flight, kept: Entry): boolean {
-    if (!sent) return true;
-    const isSuperseded = sent.order < kept.order || wasForgotten({ before: sent, now: kept });
-    return !isSuperseded && !wasPaused(sent.age, this.config.timeout);
+    return !sent || (stillCounts(sent, kept) && !wasPaused(sent.age, this.config.timeout));
   }
 
   private async run({ userId, sessions }: TokenSummary, flight: Flight, after?: Promise<Result>) {
     if (after) await after;
-    const result = await this.pacer.send(userId, async (): Promise<Entry> => {
-      const [entry, at, age] = [this.cache.begin(userId), Date.now(), startStopwatch()];
-      flight.sent = { ...entry, age };
+    return this.pacer.send(userId, async () => {
+      const sent = { at: Date.now(), age: startStopwatch(), watermark: flight.watermark };
+      const lookup = (flight.sent = { ...sent, before: this.cache.recall(userId) });
       const user = await getUser(userId, this.config);
-      const answer = { profile: user?.profile ?? null, watermark: flight.watermark, at, age };
-      if (!user) return { ...entry, answer, gone: entry.order };
-      if (sessions[0] && !sessions.some((id) => user.sessions.includes(id))) this.warnOfUnlisted();
-      return { ...entry, answer, revoked: user.revoked };
+      if (user && sessions[0] && !sessions.some((id) => user.sessions.includes(id))) {
+        this.warnOfUnlisted();
+      }
+      const answer = { ...sent, profile: user?.profile ?? null, isFromStore: false };
+      this.cache.keep(userId, lookup, answer, user?.revoked ?? []);
+      return answer;
     });
-    if (result.kind === 'found') await this.cache.keep(userId, result.entry);
-    return result;
   }
 }

@@ -2,11 +2,11 @@
 // session's key on the list is its id, and a user's is `user:<id>`.
 import { LRUCache } from 'lru-cache';
 import { MAX_TIMER } from '../../http/deadline';
+import { onlyFirst } from '../../support/report';
 import { type Fields, isString } from '../../support/values';
-import type { UsersConfig } from '../options';
-import { CheckedStore, withSecondTry } from '../store/checked-store';
+import type { Report, UsersConfig } from '../options';
+import { CheckedStore } from '../store/checked-store';
 import { Coalescer } from '../store/coalescer';
-import { type Deadline, writeDeadline } from '../store/deadline';
 import { takesAnyTtl } from '../store/redis-store';
 
 /** Room in memory for 50,000 session ids of 36 characters. */
@@ -33,13 +33,21 @@ export class DenyList {
     sizeCalculation: (_, key) => 128 + 2 * key.length,
   });
   private readonly checkedStore: CheckedStore | undefined;
+  /** How many milliseconds the store keeps a key. */
   private readonly life: number;
-  private readonly reads = new Coalescer<unknown>('get');
-  private readonly writes = new Coalescer<void>('set');
+  private readonly reads: Coalescer;
+  private readonly writes: Coalescer;
 
   constructor(private readonly config: UsersConfig) {
     this.checkedStore = config.store && new CheckedStore(config.store, config);
     this.life = config.store && takesAnyTtl(config.store) ? PAST_ANY_TOKEN : MAX_TIMER;
+    this.reads = new Coalescer('get', config.timeout);
+    this.writes = new Coalescer('set', config.timeout);
+  }
+
+  /** Whether every sign-out since that time, in seconds, is still on the list. */
+  reachesBackTo(time: number): boolean {
+    return !this.checkedStore || Date.now() - time * 1000 < this.life;
   }
 
   has(key: string): boolean {
@@ -51,7 +59,7 @@ export class DenyList {
    * Reads these keys from the store into memory, and rejects if any read fails. A revocation is
    * remembered as soon as its reply arrives, even if that is late or another key's read fails.
    */
-  async sync(keys: readonly string[], deadline: Deadline): Promise<void> {
+  async sync(keys: readonly string[], report: Report): Promise<void> {
     const { checkedStore, memory } = this;
     if (!checkedStore) return;
     const prefix = checkedStore.keyOf('revoked', '');
@@ -61,23 +69,20 @@ export class DenyList {
       else if (fields) throw new Error('it gave a value that was never set');
     };
     const storeKeys = keys.map((key) => prefix + key);
-    // Requests share a read only if they need the same keys and have the same time limit. Queued
-    // behind a lost read with a longer limit, an optional one would give up before it was sent.
-    await this.reads.run(JSON.stringify([deadline.limit, keys]), deadline, (given) =>
-      checkedStore.get(storeKeys, remember, given),
-    );
+    // Requests share a read only if they need the same keys.
+    await this.reads.run(JSON.stringify(keys), report, async (reportOfRead) => {
+      await checkedStore.get(storeKeys, remember, reportOfRead);
+    });
   }
 
   /** Adds a key to the list. If the store fails, it rejects, but this process still has the key. */
   async add(key: string): Promise<void> {
-    const { checkedStore, life } = this;
+    const { checkedStore, life, config } = this;
     this.memory.set(key, true);
     if (!checkedStore) return;
     const storeKey = checkedStore.keyOf('revoked', key);
-    await this.writes.run(key, writeDeadline(this.config), (deadline) =>
-      withSecondTry(deadline, (timeLeft) =>
-        checkedStore.set(storeKey, { revoked: true }, life, timeLeft()),
-      ),
+    await this.writes.run(key, onlyFirst(config.report), (report) =>
+      checkedStore.set(storeKey, () => ({ revoked: true }), life, report),
     );
   }
 }

@@ -2,17 +2,14 @@
 import { DynamicApiError, DynamicAuthError } from '../../errors';
 import { onlyFirst } from '../../support/report';
 import type { UserCache } from '../cache/user-cache';
-import type { Recheck } from '../lookup/cache-policy';
 import type { TokenSummary } from '../lookup/token-summary';
 import type { UsersConfig } from '../options';
-import { OPTIONAL_CALL_LIMIT, isTimeout } from '../store/deadline';
 import { type DenyList, isSessionId, keyOfUser } from './deny-list';
 
 /**
  * A token gets a 401 if the deny list has its session or its user, or if a lookup has shown its
- * session revoked. A known revocation counts even while the store is down. If the store cannot be
- * read, the token's state is unknown: that is a 503 for `check`, and for `load` with
- * `requireStore`.
+ * session revoked. A known revocation counts even while the store is down. Otherwise a failed read
+ * of the store is a 503, unless the app has set `requireStore: false` for `load`.
  */
 export class RevocationCheck {
   constructor(
@@ -22,74 +19,63 @@ export class RevocationCheck {
   ) {}
 
   /** The check of `users.check`, which reads only the deny list. */
-  async check(summary: TokenSummary): Promise<void> {
+  check(summary: TokenSummary): Promise<void> {
     this.refuseIfEnded(summary);
-    const deadline = { limit: this.config.timeout, report: onlyFirst(this.config.report) };
-    const error = await errorOf(this.denyList.sync(denyListKeysOf(summary), deadline));
-    this.refuseIfEnded(summary);
-    if (error) throw unchecked(error);
+    const read = this.denyList.sync(denyListKeysOf(summary), onlyFirst(this.config.report));
+    return this.decideAfter([read], summary, true);
   }
 
   /**
-   * The check of `users.load`, which runs before and after `choose` gets the user's profile. It
-   * reads the user's cache entry and the deny list together, so that a request waits for the store
-   * once, and a failure is reported once.
+   * The check of `users.load`, which runs before `choose` gets the user's profile, and again after
+   * each wait for a lookup. It reads the user's cache entry and the deny list together, so that a
+   * request waits for the store once, and a failure is reported once.
    */
-  async around<T>(summary: TokenSummary, choose: (recheck: Recheck) => Promise<T>): Promise<T> {
+  async around<T>(summary: TokenSummary, choose: (recheck: () => Promise<void>) => Promise<T>) {
     const { config, cache, denyList } = this;
-    this.refuseIfEnded(summary);
     const [keys, report] = [denyListKeysOf(summary), onlyFirst(config.report)];
-    const deadline = { limit: config.requireStore ? config.timeout : OPTIONAL_CALL_LIMIT, report };
-    const [entryError, denyListError] = await Promise.all([
-      errorOf(cache.sync(summary.userId, deadline)),
-      errorOf(denyList.sync(keys, deadline)),
-    ]);
-    this.refuseIfEnded(summary);
-    const error = denyListError ?? entryError;
-    if (error && config.requireStore) throw unchecked(error);
-
-    const chosen = await choose(async (lookup) => {
-      // The user may have signed out while the request waited for a lookup, so read again. If these
-      // reads fail, the first ones stand. A successful lookup has just read the entry, and a read
-      // of the deny list that timed out is not repeated.
-      await Promise.allSettled([
-        lookup.kind === 'found' || cache.sync(summary.userId),
-        isTimeout(denyListError) || denyList.sync(keys, { limit: OPTIONAL_CALL_LIMIT, report }),
-      ]);
-      this.refuseIfEnded(summary, lookup.kind === 'found' ? lookup.entry.revoked : []);
-    });
+    const check = () => {
+      this.refuseIfEnded(summary);
+      const reads = [cache.sync(summary.userId, report), denyList.sync(keys, report)];
+      return this.decideAfter(reads, summary, config.requireStore);
+    };
+    await check();
+    const chosen = await choose(check);
     // A lookup may have finished since the last check, and shown this session as revoked.
     this.refuseIfEnded(summary);
     return chosen;
   }
 
-  private refuseIfEnded(
-    { userId, sessions }: TokenSummary,
-    justFound: readonly string[] = [],
-  ): void {
+  private async decideAfter(reads: Promise<void>[], summary: TokenSummary, areRequired: boolean) {
+    const failure = (await Promise.allSettled(reads)).find((read) => read.status === 'rejected');
+    this.refuseIfEnded(summary);
+    if (!failure || !areRequired) return;
+    // Calls to the store reject only with a `DynamicApiError`.
+    const cause = failure.reason as DynamicApiError;
+    throw new DynamicApiError(`Cannot tell whether the user has signed out: ${cause.message}`, {
+      cause,
+    });
+  }
+
+  /** Decides from memory alone. */
+  private refuseIfEnded({ userId, sessions, issuedAt }: TokenSummary): void {
+    const { denyList } = this;
     const { revoked } = this.cache.recall(userId);
-    const isRevoked = (id: string) =>
-      this.denyList.has(id) || revoked.includes(id) || justFound.includes(id);
-    if (sessions.some(isRevoked)) {
+    if (sessions.some((id) => denyList.has(id) || revoked.includes(id))) {
       throw refusal("The token's session has been revoked, as by signing out. Sign in again.");
     }
-    if (this.denyList.has(keyOfUser(userId))) throw refusal("The token's user has been deleted.");
+    if (denyList.has(keyOfUser(userId))) throw refusal("The token's user has been deleted.");
+    if (issuedAt !== undefined && !denyList.reachesBackTo(issuedAt)) {
+      throw new DynamicAuthError(
+        'token_expired',
+        'The token is older than the record of sign-outs. Refresh it or sign in again.',
+      );
+    }
   }
 }
+
+const refusal = (message: string) => new DynamicAuthError('user_refused', message);
 
 const denyListKeysOf = ({ userId, sessions }: TokenSummary) => [
   ...sessions.filter(isSessionId),
   keyOfUser(userId),
 ];
-
-const errorOf = (read: Promise<unknown>): Promise<Error | undefined> =>
-  read.then(
-    () => undefined,
-    // Calls to the store reject only with a `DynamicApiError`.
-    (error: unknown) => error as DynamicApiError,
-  );
-
-const unchecked = (cause: Error) =>
-  new DynamicApiError(`Cannot tell whether the user has signed out: ${cause.message}`, { cause });
-
-const refusal = (message: string) => new DynamicAuthError('user_refused', message);

@@ -1,40 +1,12 @@
 // A defensive wrapper around the app's key-value store, whose client may be slow or have bugs. It
-// adds deadlines, one retry, and a check that each value belongs to the key that was read.
+// adds a deadline, one retry, and a check that each value belongs to the key that was read.
 import { types } from 'node:util';
-import { startStopwatch } from '../../support/stopwatch';
 import { type Fields, isFields, isString, parseJson, text } from '../../support/values';
-import type { DynamicStore, UsersConfig } from '../options';
-import {
-  optionalDeadline,
-  OPTIONAL_CALL_LIMIT,
-  storeError,
-  isTimeout,
-  type Deadline,
-  waitFor,
-} from './deadline';
+import type { DynamicStore, Report, UsersConfig } from '../options';
+import { isTimeout, storeError, waitFor } from './deadline';
 
 /** The stored format's version. Values of any other are ignored, so new fields must be optional. */
 const FORMAT = 1;
-
-/**
- * Tries `write` again if it fails, unless it timed out. Both tries share one time limit, and
- * `timeLeft` gives each call to the store the rest of it. That is never under `OPTIONAL_CALL_LIMIT`, since a
- * blocked event loop may have used the time up.
- */
-export function withSecondTry(
-  { limit, report }: Deadline,
-  write: (timeLeft: () => Deadline) => Promise<void>,
-): Promise<void> {
-  const elapsed = startStopwatch();
-  const timeLeft = () => ({
-    limit: Math.max(Math.ceil(limit - elapsed()), OPTIONAL_CALL_LIMIT),
-    report,
-  });
-  return write(timeLeft).catch((error: unknown) => {
-    if (isTimeout(error)) throw error;
-    return write(timeLeft);
-  });
-}
 
 /**
  * Each value names its own key, since a client can give one command the reply to another. A call
@@ -50,59 +22,63 @@ export class CheckedStore {
     return `passport-dynamic:${this.config.environmentId}:${kind}:${id}`;
   }
 
-  /**
-   * Reads and decodes the keys, and rejects if any read fails or `decode` throws. A failure within
-   * the deadline is retried once, unless it is a timeout. `deadline.report` may be called for both
-   * tries.
-   */
-  async get<T>(
+  /** Reads and decodes the keys, and rejects if any read fails or `decode` throws. */
+  get<T>(
     keys: readonly string[],
     decode: (fields: Fields | undefined, key: string) => T,
-    deadline: Deadline,
+    report: Report,
   ): Promise<T[]> {
-    const send = () =>
-      Promise.allSettled(
-        keys.map(async (key) => decode(check(key, await this.store.get(key)), key)),
-      );
+    const read = async (key: string) => decode(check(key, await this.store.get(key)), key);
+    return this.withRetry('get', () => Promise.allSettled(keys.map(read)).then(valuesOf), report);
+  }
+
+  /** A write that the caller depends on. `fieldsOf` is called anew for each try. */
+  set(key: string, fieldsOf: () => Fields, ttl: number, report: Report): Promise<void> {
+    return this.withRetry('set', () => this.write(key, fieldsOf, ttl), report);
+  }
+
+  /** A write that only fills the cache, and so is not retried. It never rejects. */
+  async fill(key: string, fieldsOf: () => Fields, ttl: number): Promise<void> {
+    const { timeout, report } = this.config;
+    await waitFor('set', this.write(key, fieldsOf, ttl), timeout, report).catch(() => undefined);
+  }
+
+  delete(key: string, report: Report): Promise<unknown> {
+    const send = async () => await this.store.delete(key);
+    return waitFor('delete', send(), this.config.timeout, report);
+  }
+
+  private async write(key: string, fieldsOf: () => Fields, ttl: number): Promise<void> {
+    const value = JSON.stringify({ format: FORMAT, passportDynamicKey: key, ...fieldsOf() });
+    if ((await this.store.set(key, value, ttl)) === false) throw new Error('it gave false');
+  }
+
+  /**
+   * Tries a failed call once more, within the same deadline. A call that is late, or that the
+   * client timed out, is never sent again, as that would keep an overloaded store overloaded.
+   */
+  private async withRetry<T>(method: string, send: () => Promise<T>, report: Report): Promise<T> {
     let isOver = false;
-    const values = send().then((replies) => {
-      const causes = replies.flatMap((reply): unknown[] =>
-        'reason' in reply ? [reply.reason] : [],
-      );
-      if (isOver || causes.length === 0 || causes.some((cause) => isTimeout(cause))) {
-        return valuesOf(replies);
-      }
-      deadline.report(storeError('get', causes[0]));
-      return send().then(valuesOf);
+    const tries = send().catch((cause: unknown) => {
+      if (isOver || isTimeout(cause)) throw cause;
+      report(storeError(method, cause));
+      return send();
     });
     try {
-      return await waitFor('get', values, deadline);
+      return await waitFor(method, tries, this.config.timeout, report);
     } finally {
       isOver = true;
     }
   }
-
-  set(key: string, fields: Fields, ttl: number, deadline: Deadline): Promise<void> {
-    const send = async () => {
-      const value = JSON.stringify({ format: FORMAT, passportDynamicKey: key, ...fields });
-      if ((await this.store.set(key, value, ttl)) === false) throw new Error('it gave false');
-    };
-    return waitFor('set', send(), deadline);
-  }
-
-  delete(key: string): Promise<void> {
-    const send = async () => {
-      await this.store.delete(key);
-    };
-    return waitFor('delete', send(), optionalDeadline(this.config));
-  }
 }
 
-const valuesOf = <T>(replies: PromiseSettledResult<T>[]): T[] =>
-  replies.map((reply) => {
-    if ('reason' in reply) throw reply.reason;
-    return reply.value;
-  });
+/** Throws if any read failed. A timeout is thrown first, since it rules a retry out. */
+function valuesOf<T>(replies: PromiseSettledResult<T>[]): T[] {
+  const failures = replies.filter((reply) => reply.status === 'rejected');
+  const failure = failures.find(({ reason }) => isTimeout(reason)) ?? failures[0];
+  if (failure) throw failure.reason;
+  return replies.filter((reply) => reply.status === 'fulfilled').map(({ value }) => value);
+}
 
 /**
  * Parses a stored value. Gives `undefined` for a miss, and `{}` for a value that is not of our
@@ -114,7 +90,7 @@ function check(key: string, stored: unknown): Fields | undefined {
   if (!given) return undefined;
   const fields = isString(given) ? parseJson(given) : given;
   if (!isFields(fields)) return {};
-  // Releases before 0.3 name no key, and some stores fold the case of keys.
+  // The name is optional in format 1, and some stores fold the case of keys.
   const named = text(fields.passportDynamicKey) ?? key;
   if (named.toLowerCase() !== key.toLowerCase()) {
     throw new Error('it gave the value of another key');

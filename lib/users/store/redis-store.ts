@@ -28,7 +28,7 @@ export const takesAnyTtl = (store: { set: object }): boolean => ANY_TTL in store
  *
  * @throws TypeError for anything but a client of node-redis or ioredis.
  * @example
- * new DynamicUsers({ environmentId, apiToken, store: redisStore(redis), requireStore: true });
+ * new DynamicUsers({ environmentId, apiToken, store: redisStore(redis) });
  */
 export function redisStore(client: DynamicRedisClient): DynamicStore {
   checkClient(client);

@@ -24,10 +24,10 @@ it('a marker is new with each forget, stamps the answers after it, and outlasts 
   await a.users.forget('user-1');
   const first = stored(store, MARKER_KEY);
   await b.users.forget('user-1');
-  const { generation } = stored(store, KEY);
+  const { generation } = stored(store, MARKER_KEY);
   expect(generation).not.toBe(first.generation);
+  expect([[...store.entries.keys()], store.get.mock.calls]).toEqual([[MARKER_KEY], []]);
 
-  store.entries.delete(KEY);
   store.set.mockClear();
   await a.load();
   expect(stored(store, KEY)).toMatchObject({ generation, profile: {} });
@@ -43,6 +43,7 @@ it('a marker is new with each forget, stamps the answers after it, and outlasts 
 it('an answer is still a hit once its marker has gone', async () => {
   const { api, store, a, b } = fleet();
   await a.users.forget('user-1');
+  advance(1);
   await a.load();
   store.entries.delete(MARKER_KEY);
   expect([await a.load(), await b.load(), api.lookups()]).toEqual(['old', 'old', 1]);
@@ -51,7 +52,6 @@ it('an answer is still a hit once its marker has gone', async () => {
 it('lookups in two processes, of a user with a marker and no entry, do not void each other', async () => {
   const { api, store, a, b } = fleet();
   await a.users.forget('user-1');
-  store.entries.delete(KEY);
   const first = await a.begin();
   advance(1);
   api.link('new');
@@ -148,29 +148,28 @@ describe("an answer whose write was lost, and which only A's memory has,", () =>
     return { api, store, a, signOut };
   }
 
-  describe.each([
-    ['a marker', true],
-    ['only a tombstone, as in earlier releases', false],
-  ])("is dropped by a payout instance's forget that leaves %s:", (_, hasMarker) => {
-    it.each([
-      [{}, 0.15, undefined, REFUSED],
-      [{}, 4, undefined, REFUSED],
-      [{}, 64, { status: 500 }, 'user_unavailable'],
-      [{ maxStale: 9e9 }, 66, { status: 500 }, 'user_unavailable'],
-      [{ cacheMaxAge: 9e9 }, 66, undefined, REFUSED],
-    ])('with %j, after %d minutes', async (options, minutes, failWith, code) => {
-      const { api, store, a, signOut } = await unshared(options);
+  it.each([
+    [{}, 0.15, undefined, REFUSED],
+    [{}, 4, undefined, REFUSED],
+    [{}, 64, { status: 500 }, 'user_unavailable'],
+    [{ maxStale: 9e9 }, 66, { status: 500 }, 'user_unavailable'],
+    [{ cacheMaxAge: 9e9 }, 66, undefined, REFUSED],
+    // The marker has expired by then.
+    [{ cacheMaxAge: 9e9 }, 25 * 1440, undefined, REFUSED],
+  ])(
+    "is voided by another's forget, with %j, after %d minutes",
+    async (options, minutes, failWith, code) => {
+      const { api, a, signOut } = await unshared(options);
       await signOut();
-      if (!hasMarker) store.entries.delete(MARKER_KEY);
       advance(minutes * MINUTE);
       api.failWith = failWith;
       expect(await a.load()).toBe(code);
-    });
-  });
+    },
+  );
 
-  it('serves for as long as a tombstone would have been kept, with no forget', async () => {
+  it('serves for its whole age, with no forget', async () => {
     const { api, a } = await unshared({ cacheMaxAge: 9e9 });
-    advance(64 * MINUTE);
+    advance(20 * DAY);
     expect([await a.load(), api.lookups()]).toEqual(['old', 1]);
   });
 });

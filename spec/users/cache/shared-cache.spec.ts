@@ -12,6 +12,7 @@ import {
 import {
   DELETED_KEY,
   down,
+  EPOCH,
   fleet,
   issued,
   KEY,
@@ -28,7 +29,7 @@ const entry = (changes = {}) => ({
   format: 1,
   generation: 'g',
   at: Date.now(),
-  seen: { newest: 100, hashes: ['[["blockchain","a"]]'] },
+  seen: { newest: EPOCH + 100, hashes: ['[["blockchain","a"]]'] },
   profile: { verifiedCredentials: [wallet('stored')], revokedSessions: [] },
   ...changes,
 });
@@ -76,7 +77,7 @@ it('shares metadata too', async () => {
   ]);
 });
 
-it('holds JSON of the profile and the revoked sessions alone, and only those sessions after forget', async () => {
+it('holds JSON of the profile and the revoked sessions alone', async () => {
   const { api, store, a } = fleet();
   api.changes = {
     phoneNumber: '555',
@@ -91,28 +92,16 @@ it('holds JSON of the profile and the revoked sessions alone, and only those ses
     entry({
       passportDynamicKey: KEY,
       generation: 'first',
-      order: Date.now(),
-      until: Date.now() + 65 * 60_000,
       profile: { verifiedCredentials: [wallet('old')], revokedSessions: ['gone'] },
     }),
   );
-  await a.users.forget('user-1');
-  expect(JSON.parse(store.entries.get(KEY).value)).toEqual({
-    format: 1,
-    passportDynamicKey: KEY,
-    generation: expect.stringMatching(/^[\da-f-]{36}$/),
-    order: expect.any(Number),
-    at: Date.now(),
-    until: Date.now() + 65 * 60_000,
-    revokedSessions: ['gone'],
-  });
 });
 
 it.each([
   [{}, undefined, 65 * 60_000],
   [{}, { status: 404 }, 65 * 60_000],
   [{}, { status: 500 }, undefined],
-  [{ cacheMaxAge: 0, maxStale: 0 }, undefined, 7000],
+  [{ cacheMaxAge: 0, maxStale: 0 }, undefined, undefined],
   [{ cacheMaxAge: 9000.5, maxStale: 0 }, undefined, 9001],
   [{ maxStale: Number.MAX_VALUE }, undefined, 2 ** 31 - 1],
 ])('with %j and the reply %j, an entry lives %s ms', async (options, failWith, ttl) => {
@@ -121,38 +110,6 @@ it.each([
   api.failWith = failWith;
   await load();
   expect(store.entries.get(KEY)?.ttl).toBe(ttl);
-});
-
-it.each([
-  ['this release', ({ a }) => a.load()],
-  [
-    'one that wrote no optional field',
-    ({ store }) => store.set(KEY, JSON.stringify(entry()), 65 * 60_000),
-  ],
-])('an instance that never remembers does not cut short an entry of %s', async (_, write) => {
-  const setup = fleet(mapStore(), { cacheMaxAge: 0, maxStale: 0 });
-  const { api, store, b } = setup;
-  await write(setup);
-  advance(60_000);
-  api.link('new');
-  expect([await b.load(), store.entries.get(KEY).ttl]).toEqual(['new', 64 * 60_000]);
-  api.link('newer');
-  advance(4 * 60_000);
-  expect(await withApi({ store }, api).load()).toBe('new');
-});
-
-it('tells onError of a store that keeps nothing, and goes on from memory', async () => {
-  const { api, load, onError } = withApi({ store: { ...mapStore(), get: () => undefined } });
-  expect(await load()).toBe('old');
-  expect(onError.mock.calls).toMatchObject([
-    [
-      {
-        message:
-          'The store lost an entry at once. Check that get reads from the primary and not a replica, that it gives back what was set, and that set takes milliseconds.',
-      },
-    ],
-  ]);
-  expect([await load(), api.lookups()]).toEqual(['old', 1]);
 });
 
 describe('an entry', () => {
@@ -179,8 +136,8 @@ describe('an entry', () => {
     { at: '1893456000000' },
     { at: 1893456005001 },
     { seen: null },
-    { seen: { newest: '100', hashes: entry().seen.hashes } },
-    { seen: { newest: 100 } },
+    { seen: { newest: `${EPOCH + 100}`, hashes: entry().seen.hashes } },
+    { seen: { newest: EPOCH + 100 } },
     { profile: undefined },
     { profile: { revokedSessions: [] } },
     { profile: { verifiedCredentials: [] } },
@@ -197,7 +154,7 @@ describe('an entry', () => {
 describe.each([
   ['throws', () => JSON.parse('"down"').no(), 0, /"JSON\.parse.* is not a function"/],
   ['rejects', down, 0, /"down"/],
-  ['is silent', never, 500, /"no answer in 500 ms"/],
+  ['is silent', never, 1000, /"no answer in 1000 ms"/],
 ])('a store that %s', (_, fault, wait, reason) => {
   beforeEach(() => freezeTimeouts());
 
@@ -209,13 +166,13 @@ describe.each([
     ['get', 4],
     ['set', 0],
   ])(
-    'in %s, after %i good calls, fails no request, and is told to onError',
+    'in %s, after %i good calls, fails no request with requireStore: false, and is told to onError',
     async (method, good) => {
       const store = mapStore();
       const works = store[method].getMockImplementation();
       let calls = 0;
       store[method].mockImplementation((...args) => (calls++ === good ? fault() : works(...args)));
-      const { api, load, onError } = withApi({ store, timeout: 1000 });
+      const { api, load, onError } = withApi({ store, timeout: 1000, requireStore: false });
       expect([await after(wait, load()), await load(), api.lookups()]).toEqual(['old', 'old', 1]);
       expect(onError).toHaveBeenCalledExactlyOnceWith(expect.any(DynamicApiError));
       const [[{ message, cause }]] = onError.mock.calls;
@@ -224,26 +181,22 @@ describe.each([
     },
   );
 
-  it.each([
-    ['the marker', MARKER_KEY],
-    ['the tombstone', KEY],
-  ])('in setting %s makes forget delete the answer, and reject', async (_, bad) => {
+  it('in setting the marker makes forget delete the answer, and reject', async () => {
     const { api, store, a, b } = fleet();
     await a.load();
     api.link('new');
     const set = store.set.getMockImplementation();
-    store.set.mockImplementation((key, ...rest) => (key === bad ? fault() : set(key, ...rest)));
+    store.set.mockImplementation(fault);
     const error = await after(wait && 5000, errorOf(b.users.forget('user-1')));
     expect(error.message).toContain('store.set failed');
-    expect(b.onError).toHaveBeenCalledTimes(wait ? 1 : 2);
-    expect(b.onError).toHaveBeenLastCalledWith(error);
+    expect(b.onError).toHaveBeenCalledExactlyOnceWith(error);
     store.set.mockImplementation(set);
-    expect([store.entries.has(KEY), await a.load()]).toEqual([false, 'new']);
+    expect([store.entries.has(KEY), await withApi({ store }, api).load()]).toEqual([false, 'new']);
   });
 
   it('in delete alone fails no forget', async () => {
     const { users } = withApi({ store: { ...mapStore(), delete: fault } });
-    await expect(users.forget('user-1')).resolves.toBeUndefined();
+    await expect(after(5000, users.forget('user-1'))).resolves.toBeUndefined();
   });
 });
 
@@ -258,7 +211,7 @@ it.each([
   ['keeps nothing', () => ({ ...mapStore(), get: () => undefined }), () => undefined],
 ])('shares a lookup under way while the store %s', async (_, createStore, get) => {
   const store = createStore();
-  const { api, load, begin } = withApi({ store });
+  const { api, load, begin } = withApi({ store, requireStore: false });
   const finish = await begin();
   store.get = get;
   const joined = load();

@@ -1,6 +1,6 @@
-import { beforeEach, describe, expect, it } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { advance, freezeClock, nextTurn } from '../../helpers/strategy';
-import { apiUser, fleet, issued, KEY, usersWith, withApi } from '../../helpers/users';
+import { apiUser, fleet, issued, KEY, mapStore, usersWith, withApi } from '../../helpers/users';
 
 const MINUTE = 60_000;
 const DOWN = { status: 500 };
@@ -35,21 +35,12 @@ it.each([
 });
 
 describe('a store that works decides:', () => {
-  it('once it is cleared, everyone is looked up again', async () => {
-    const { api, store, a } = fleet();
-    await a.load();
-    api.link('new');
-    store.entries.clear();
-    expect([await a.load(), await a.load(), api.lookups()]).toEqual(['new', 'new', 2]);
-  });
-
   it.each(['cold', 'warm'])('a forget elsewhere voids a lookup under way (%s)', async (state) => {
-    const { api, store, a, b } = fleet();
+    const { api, a, b } = fleet();
     if (state === 'warm') await a.load(issued(1));
     const finish = await a.begin();
     await b.users.forget('user-1');
     await finish();
-    expect(store.entries.get(KEY).value).not.toContain('profile');
     api.link('new');
     expect([await a.load(), await b.load()]).toEqual(['new', 'new']);
   });
@@ -65,15 +56,19 @@ describe('a store that works decides:', () => {
   it.each([
     [0, 1],
     [1, 0],
-  ])("of two processes' lookups the later is kept, whichever ends first (%i)", async (...order) => {
-    const { api, a, b } = fleet();
-    const first = await a.begin();
-    advance(1);
-    api.link('new');
-    const finishes = [first, await b.begin()];
-    for (const index of order) await finishes[index]();
-    expect([await a.load(), await b.load(), api.lookups()]).toEqual(['new', 'new', 2]);
-  });
+  ])(
+    "the earlier of two processes' lookups takes nothing back from the later (%i)",
+    async (...order) => {
+      const { api, a, b } = fleet();
+      const first = await a.begin();
+      advance(1);
+      api.link('new');
+      const finishes = [first, await b.begin()];
+      for (const index of order) await finishes[index]();
+      const atA = order[0] === 0 ? 'new' : 'old';
+      expect([await a.load(), await b.load(), api.lookups()]).toEqual([atA, 'new', 2]);
+    },
+  );
 
   it('a forget elsewhere leaves no stale answer for a request whose lookup then fails', async () => {
     const { api, a, b } = fleet();
@@ -106,20 +101,16 @@ describe('a store that works decides:', () => {
     await b.users.forget('user-1');
     expect(await finish()).toBe(REFUSED);
   });
-
-  it('a revoked session is handed on, through a forget in a process that never saw it', async () => {
-    const { api, store, a, b } = fleet();
-    api.revoke('session-1');
-    await a.load();
-    api.changes = {};
-    await b.users.forget('user-1');
-    expect([await withApi({ store }, api).load(), api.lookups()]).toEqual([REFUSED, 1]);
-  });
 });
 
-describe.each(['get', 'set'])('while %s fails', (method) => {
+describe.each([
+  ['get', { requireStore: false }],
+  ['set', {}],
+])('while %s fails, with %j,', (method, options) => {
+  const start = () => fleet(mapStore(), options);
+
   it('memory serves at the usual ages', async () => {
-    const { api, store, a } = fleet();
+    const { api, store, b: a } = start();
     breakDown(store[method]);
     await a.load();
     api.link('new');
@@ -138,7 +129,7 @@ describe.each(['get', 'set'])('while %s fails', (method) => {
     ['signs out', (api) => api.revoke('session-1'), REFUSED],
     ['is deleted', (api) => (api.failWith = { status: 404 }), UNAVAILABLE],
   ])('a user who %s is not let back in by the old entry', async (_, change, later) => {
-    const { api, store, a } = fleet();
+    const { api, store, b: a } = start();
     await a.load();
     advance(5 * MINUTE);
     change(api);
@@ -153,7 +144,7 @@ describe.each(['get', 'set'])('while %s fails', (method) => {
   });
 
   it('a forget still holds in its own process', async () => {
-    const { api, store, a } = fleet();
+    const { api, store, b: a } = start();
     await a.load();
     api.link('new');
     const mend = breakDown(store[method]);
@@ -173,12 +164,6 @@ it('a forget that the store missed altogether still holds in its own process', a
   expect([await a.load(), await a.load(), api.lookups()]).toEqual(['new', 'new', 2]);
 });
 
-it('writes nothing over an entry that it could not read', async () => {
-  const { store, a } = fleet();
-  breakDown(store.get);
-  expect([await a.load(), store.entries.size]).toEqual(['old', 0]);
-});
-
 it.each([
   [4999, REFUSED],
   [5000, 'old'],
@@ -192,7 +177,7 @@ it.each([
     advance(1);
     await a.load(issued(101));
     const at = Date.now() + lead;
-    await store.set(KEY, JSON.stringify({ ...entry, at, order: at }), MINUTE);
+    await store.set(KEY, JSON.stringify({ ...entry, at }), MINUTE);
     expect(await a.load()).toBe(outcome);
   },
 );
@@ -204,6 +189,16 @@ it('gives a payout instance no earlier answer that a fast clock makes seem later
   api.link('new');
   const finish = await b.begin();
   const at = Date.now() + 3000;
-  await store.set(KEY, JSON.stringify({ ...entry, at, order: at }), MINUTE);
+  await store.set(KEY, JSON.stringify({ ...entry, at }), MINUTE);
   expect([await finish(), api.lookups()]).toEqual(['new', 2]);
+});
+
+it('a lookup replaces the answer before it, though the clock has been set back', async () => {
+  const { api, load } = withApi({ cacheMaxAge: 0 });
+  await load();
+  vi.setSystemTime(Date.now() - 10 * MINUTE);
+  api.link('new');
+  expect(await load()).toBe('new');
+  api.failWith = DOWN;
+  expect(await load()).toBe('new');
 });

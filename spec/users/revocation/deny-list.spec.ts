@@ -18,6 +18,7 @@ import {
   heardBy,
   issued,
   KEY,
+  mapStore,
   MARKER_KEY,
   never,
   REVOKED_KEY,
@@ -86,9 +87,9 @@ describe.each([
   });
 
   it.each([undefined, { status: 500 }])(
-    'with no store, a request that awaits a lookup (%j) is refused',
+    'a request that awaits a lookup (%j) is refused',
     async (failWith) => {
-      const { api, users, begin } = withApi();
+      const { api, users, begin } = fleet().a;
       api.failWith = failWith;
       const finish = await begin();
       await users.handleEvent(event());
@@ -110,7 +111,7 @@ it("an admin's revocation is one small write, and costs the user's other session
 it.each(['user.session.created', 'user.updated', 'wallet.unlinked'])(
   '%s revokes nothing',
   async (eventName) => {
-    const { users, load } = withApi();
+    const { users, load } = fleet().a;
     await users.handleEvent({ ...byUser(), eventName });
     expect(await load()).toBe('old');
   },
@@ -125,7 +126,7 @@ it.each(
   const warnings = watchWarnings();
   for (let i = 0; i < 2; i++) await a.users.handleEvent({ ...byUser(), data: { id } });
   expect(warnings).toEqual([expect.stringContaining('no usable data.id')]);
-  expect([...store.entries.keys()]).toEqual([MARKER_KEY, KEY]);
+  expect([...store.entries.keys()]).toEqual([MARKER_KEY]);
 });
 
 it.each([
@@ -133,7 +134,7 @@ it.each([
   [ENV.toUpperCase(), 0],
   [undefined, 0],
 ])('a sign-out of the environment %s holds, with %i warnings', async (environmentId, count) => {
-  const { users, load, warnings } = withApi();
+  const { users, load, warnings } = withApi({ store: mapStore() });
   for (let i = 0; i < 2; i++) await users.handleEvent({ ...byUser(), environmentId });
   expect(await load()).toBe(REFUSED);
   expect(warnings).toEqual(Array(count).fill(expect.stringContaining('another environment')));
@@ -159,7 +160,7 @@ describe('after user.deleted', () => {
   });
 
   it('with no id, nobody is refused, and there is a warning', async () => {
-    const { users, check, warnings } = withApi();
+    const { users, check, warnings } = withApi({ store: mapStore() });
     await users.handleEvent({ ...deletion, data: {}, userId: 'user-1' });
     expect([await check(), warnings.length]).toEqual(['ok', 1]);
   });
@@ -200,27 +201,33 @@ describe('a request', () => {
   });
 
   it.each([
-    ['is silent', never, 500],
+    ['is silent', never, 5000],
     ['fails', down, 0],
   ])('makes one report of a store that %s', async (_, fault, wait) => {
     const { store, a } = fleet();
     await a.load();
     store.get.mockImplementation(fault);
-    expect([await after(wait, a.load(STEPPED_UP)), heardBy(a).length]).toEqual(['old', 1]);
+    expect([await after(wait, a.load(STEPPED_UP)), heardBy(a).length]).toEqual([
+      'user_unavailable',
+      1,
+    ]);
   });
 
   it.each([
     ['fails', down],
     ['is silent', never],
     ["has another's value", () => ({ format: 1, passportDynamicKey: 'other', revoked: true })],
-  ])("whose session's key %s is let in, and still hears of a forget", async (_, fault) => {
-    const { api, store, a, b } = fleet();
-    await b.load();
-    api.link('new');
-    await a.users.forget('user-1');
-    spoil(store.get, ':revoked:', fault);
-    expect([await after(500, b.load()), heardBy(b).length]).toEqual(['new', 1]);
-  });
+  ])(
+    "whose session's key %s still hears of a forget, with requireStore: false",
+    async (_, fault) => {
+      const { api, store, a, b } = fleet(mapStore(), { requireStore: false });
+      await b.load();
+      api.link('new');
+      await a.users.forget('user-1');
+      spoil(store.get, ':revoked:', fault);
+      expect([await after(10_000, b.load()), heardBy(b).length]).toEqual(['new', 1]);
+    },
+  );
 
   it.each([':user:', ':forget:', ':revoked:session-2'])(
     'is refused though the key with %s fails',
@@ -249,14 +256,16 @@ describe('a request', () => {
     { format: 1, generation: 'of a marker with no name' },
     { format: 1, passportDynamicKey: REVOKED_KEY },
     { format: 2, passportDynamicKey: REVOKED_KEY, revoked: true },
-  ])('is not refused for the reply %j', async (reply) => {
+  ])('is not signed out by the reply %j', async (reply) => {
     const { store, a } = fleet();
     spoil(store.get, ':revoked:', () => reply);
-    expect(await a.load()).toBe('old');
+    expect(await a.load()).toBe(reply === null ? 'old' : 'user_unavailable');
   });
 });
 
 describe('if the store fails the write', () => {
+  const DELETION = { eventName: 'user.deleted', data: { id: 'user-1' } };
+
   it('once, it is tried again', async () => {
     const { store, a, b } = fleet();
     store.set.mockImplementationOnce(down);
@@ -270,23 +279,24 @@ describe('if the store fails the write', () => {
   ])('%s, handleEvent rejects, and the rest is done', async (_, fault, tries) => {
     const { store, a } = fleet();
     spoil(store.set, ':revoked:', fault);
-    expect(await after(5000, errorOf(a.users.handleEvent(byUser())))).toMatchObject({
+    expect(await after(5000, errorOf(a.users.handleEvent(DELETION)))).toMatchObject({
       status: 503,
     });
-    expect(store.set.mock.calls.filter(([key]) => key === REVOKED_KEY)).toHaveLength(tries);
+    expect(store.set.mock.calls.filter(([key]) => key === DELETED_KEY)).toHaveLength(tries);
     expect([store.entries.has(MARKER_KEY), await a.load()]).toEqual([true, REFUSED]);
   });
 
   it('of the forget alone, the revocation is shared all the same', async () => {
     const { store, a, b } = fleet();
     spoil(store.set, ':forget:', down);
-    await expect(a.users.handleEvent(byUser())).rejects.toMatchObject({ status: 503 });
+    await expect(a.users.handleEvent(DELETION)).rejects.toMatchObject({ status: 503 });
     expect(await b.load()).toBe(REFUSED);
   });
 });
 
 it('memory has room for 50,000 sessions, and keeps one that is still being tried', async () => {
-  const { users, load } = withApi();
+  // This store keeps nothing, so each refusal comes from memory.
+  const { users, load } = withApi({ store: { get() {}, set() {}, delete() {} } });
   const sid = (i) => `${i}`.padStart(36, '0');
   const loadOf = (i) => load(issued(100, 'a', { sid: sid(i) }));
   for (let i = 0; i < 50_000; i++) await users.handleEvent(byAdmin(sid(i)));

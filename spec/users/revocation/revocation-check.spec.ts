@@ -32,8 +32,8 @@ const SIGN_OUT = { eventName: 'admin.user.session.revoked', data: { id: 'session
 const DELETION = { eventName: 'user.deleted', data: { id: 'user-1' } };
 const of = (claims) => issued(100, 'a', claims);
 
-/** B requires the store, and A does not. */
-const strictFleet = (options = {}) => fleet(mapStore(), { requireStore: true, ...options });
+/** A requires the store, and B does not. */
+const mixedFleet = () => fleet(mapStore(), { requireStore: false });
 
 beforeEach(freezeTimeouts);
 
@@ -47,7 +47,7 @@ describe('check', () => {
   });
 
   it("can be the strategy's verify, whose refusal is Passport's 401", async () => {
-    const { users, warnings } = withApi({ apiToken: false });
+    const { users, warnings } = withApi({ apiToken: false, store: new Map() });
     const [strategy, request] = [strategyWith({}, users.check), bearer(key.token())];
     const [[action, user]] = await actionsOf(strategy, request);
     expect([action, user.id, warnings]).toEqual(['success', 'user-1', []]);
@@ -56,7 +56,7 @@ describe('check', () => {
   });
 
   it('refuses a session that a lookup in this process has shown revoked', async () => {
-    const { api, load, check } = withApi();
+    const { api, load, check } = fleet().a;
     api.revoke('session-1');
     expect([await check(), await load(), await check()]).toEqual(['ok', REFUSED, REFUSED]);
   });
@@ -64,7 +64,8 @@ describe('check', () => {
 
 describe.each([
   ['check', {}, 'ok'],
-  ['load', { requireStore: true }, 'old'],
+  ['check', { requireStore: false }, 'ok'],
+  ['load', {}, 'old'],
 ])('%s, with %j,', (method, options, served) => {
   async function start(more = {}) {
     const setup = fleet(mapStore(), { ...options, ...more });
@@ -156,10 +157,10 @@ describe.each([
 it.each([':forget:', ':user:user-1'])(
   'if the key with %s fails, only a load that requires the store is a 503',
   async (part) => {
-    const { store, a, b } = strictFleet();
-    await a.load();
+    const { store, a, b } = mixedFleet();
+    await b.load();
     spoil(store.get, part, (key) => (key === DELETED_KEY ? null : down()));
-    expect([await a.load(), await b.load(), await b.check()]).toEqual(['old', UNKNOWN, 'ok']);
+    expect([await b.load(), await a.load(), await a.check()]).toEqual(['old', UNKNOWN, 'ok']);
   },
 );
 
@@ -174,17 +175,17 @@ describe('while a request waits for a lookup', () => {
     });
   });
 
-  it.each([down, never])('the store may fail, and its first read stands (%#)', async (fault) => {
-    const { store, b } = strictFleet();
+  it.each([down, never])('a store that is not required may fail (%#)', async (fault) => {
+    const { store, b } = mixedFleet();
     const finish = await b.begin();
     store.get.mockImplementation(fault);
     const outcome = finish();
     await after(0);
-    expect(await after(1000, outcome)).toBe('old');
+    expect(await after(5000, outcome)).toBe('old');
   });
 
   it('a list whose first read failed is read again', async () => {
-    const { store, a, b } = fleet();
+    const { store, a, b } = mixedFleet();
     await a.users.handleEvent(SIGN_OUT);
     const works = store.get.getMockImplementation();
     store.get.mockImplementation(down);
@@ -192,13 +193,14 @@ describe('while a request waits for a lookup', () => {
     store.get.mockImplementation(works);
     expect(await finish()).toBe(REFUSED);
   });
+});
 
-  it('a first read that was late is not sent again, and counts once it comes', async () => {
-    const { store, a, b } = fleet();
-    await a.users.handleEvent(SIGN_OUT);
-    holdUp(store.get, () => sleep(600));
-    expect([await after(1000, b.load()), timesAsked(store, REVOKED_KEY)]).toEqual([REFUSED, 1]);
-  });
+it('a read that was late counts once it comes', async () => {
+  const { store, a, b } = fleet();
+  await a.users.handleEvent(SIGN_OUT);
+  holdUp(store.get, () => sleep(6000));
+  expect([await after(6000, b.load()), await b.load()]).toEqual([UNKNOWN, REFUSED]);
+  expect(timesAsked(store, REVOKED_KEY)).toBe(1);
 });
 
 it('an answer that shows a session revoked serves it at no moment of its arrival', async () => {
@@ -228,7 +230,7 @@ describe('revoke', () => {
   });
 
   it.each([undefined, '', 7, 'x'.repeat(129)])('takes no claims whose sid is %j', async (sid) => {
-    await expect(withApi().users.revoke(of({ sid }))).rejects.toEqual(
+    await expect(fleet().a.users.revoke(of({ sid }))).rejects.toEqual(
       new TypeError('passport-dynamic: revoke was given claims with no session id (sid).'),
     );
   });
@@ -250,7 +252,7 @@ describe.each(['check', 'revoke'])('%s', (method) => {
     ['a user', { id: 'user-1', claims: of({}) }, `${method} takes verified claims`],
     ["another environment's claims", of({ environment_id: 'other' }), `${method} was given claims`],
   ])('rejects %s with a TypeError', async (_, given, message) => {
-    const error = await errorOf(withApi().users[method](given));
+    const error = await errorOf(fleet().a.users[method](given));
     expect([error.name, error.message]).toEqual(['TypeError', expect.stringContaining(message)]);
   });
 });

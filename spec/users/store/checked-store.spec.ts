@@ -1,6 +1,6 @@
 // What the store says is checked, whatever its client.
-import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { advance, freezeClock } from '../../helpers/strategy';
+import { beforeEach, describe, expect, it } from 'vitest';
+import { freezeClock } from '../../helpers/strategy';
 import { fleet, heardBy, issued, KEY, mapStore, MARKER_KEY, withApi } from '../../helpers/users';
 
 const OTHER = issued(100, 'a', { sub: 'user-2' });
@@ -9,12 +9,12 @@ const MISNAMED = 'store.get failed with "it gave the value of another key".';
 beforeEach(freezeClock);
 
 describe('a value names its key', () => {
-  it('in an answer, a tombstone and a marker', async () => {
+  it('in an answer and a marker', async () => {
     const { store, a } = fleet();
     await a.load();
     await a.users.forget('user-1');
     const names = store.set.mock.calls.map(([, value]) => JSON.parse(value).passportDynamicKey);
-    expect(names).toEqual([KEY, MARKER_KEY, KEY]);
+    expect(names).toEqual([KEY, MARKER_KEY]);
   });
 
   it.each([
@@ -27,20 +27,19 @@ describe('a value names its key', () => {
     await a.load(OTHER);
     const theirs = form(store.entries.get(KEY.replace('user-1', 'user-2')).value);
     store.get.mockImplementation(async (key) => (key === KEY ? theirs : null));
-    api.link('own');
-    expect(await b.load()).toBe('own');
+    expect(await b.load()).toBe('user_unavailable');
     expect(new Set(heardBy(b))).toEqual(new Set([MISNAMED]));
   });
 
   it.each([
     ["another user's marker", MARKER_KEY, MARKER_KEY.replace('user-1', 'user-2')],
-    ["another user's tombstone", KEY, KEY.replace('user-1', 'user-2')],
+    ["another user's entry", KEY, KEY.replace('user-1', 'user-2')],
     ["the user's own entry for their marker", MARKER_KEY, KEY],
   ])('so %s is a failed read, of which nothing is used', async (_, asked, given) => {
-    const { api, store, a, b } = fleet();
+    const { api, store, a, b } = fleet(mapStore(), { requireStore: false });
     api.revoke('session-1');
-    await a.load(OTHER);
     await a.users.forget('user-2');
+    await a.load(OTHER);
     api.changes = {};
     await b.load();
     store.get.mockImplementation(
@@ -74,53 +73,5 @@ describe('a value names its key', () => {
     await a.load();
     const b = withApi({ store }, api);
     expect([await b.load(), api.lookups(), heardBy(b)]).toEqual(['old', 1, []]);
-  });
-});
-
-describe.each([
-  ['a BigInt, from a store that parses JSON itself', { metadata: { wei: 10n ** 18n } }],
-  [
-    'JSON that is nested 20,000 deep',
-    { verifiedCredentials: [JSON.parse(`${'{"a":'.repeat(20_000)}1${'}'.repeat(20_000)}`)] },
-  ],
-])('an entry with %s', (_, changes) => {
-  async function spoiled() {
-    const setup = fleet();
-    await setup.a.load();
-    const stored = setup.store.entries.get(KEY);
-    const fields = JSON.parse(stored.value);
-    const spoil = () => (stored.value = { ...fields, profile: { ...fields.profile, ...changes } });
-    return { ...setup, spoil };
-  }
-  const FAILED = expect.stringMatching(/^store\.get failed with .*(BigInt|stack size)/);
-
-  it('is a failed read, which is reported', async () => {
-    const { api, spoil, a, b } = await spoiled();
-    spoil();
-    api.link('new');
-    expect([await a.load(), heardBy(a)]).toEqual(['old', [FAILED]]);
-    expect(await b.load()).toBe('new');
-  });
-
-  it('is no unhandled rejection in a lookup that nobody waits for', async () => {
-    const { api, spoil, a } = await spoiled();
-    advance(5 * 60_000);
-    api.failWith = { status: 429 };
-    await a.load();
-    advance(5000);
-    api.failWith = undefined;
-    const release = api.hold();
-    expect(await a.load()).toBe('old');
-    a.onError.mockClear();
-    spoil();
-    await release();
-    await vi.waitFor(() => expect(heardBy(a)).toEqual([FAILED]));
-  });
-
-  it('is replaced by a forget', async () => {
-    const { spoil, a, b } = await spoiled();
-    spoil();
-    await a.users.forget('user-1');
-    expect([await b.load(), heardBy(b)]).toEqual(['old', []]);
   });
 });

@@ -61,8 +61,8 @@ it("another user's read does not wait", async () => {
 });
 
 it.each([
-  [{}, 500, 'old'],
-  [{ requireStore: true }, 5000, 'user_unavailable'],
+  [{ requireStore: false }, 5000, 'old'],
+  [{}, 5000, 'user_unavailable'],
 ])('with %j, none waits past its own %i ms for a silent read', async (options, limit, outcome) => {
   const { store, b } = await start(0, options);
   const works = store.get.getMockImplementation();
@@ -83,14 +83,14 @@ it.each([
 });
 
 it('a read that fails does not fail those who wait behind it', async () => {
-  const { store, b } = await start(0, { requireStore: true });
+  const { store, b } = await start(0);
   let failures = 2;
   spoil(store.get, MARKER_KEY, () => (failures-- > 0 ? down() : null));
   expect(await after(10, many(3, b.load))).toEqual(['user_unavailable', 'old', 'old']);
 });
 
 it('a shared read that fails is reported once, and fails each request that requires it', async () => {
-  const { store, b } = await start(0, { requireStore: true });
+  const { store, b } = await start(0);
   spoil(store.get, MARKER_KEY, down);
   expect(await after(10, many(50, b.load))).toEqual(Array(50).fill('user_unavailable'));
   expect(heardBy(b)).toHaveLength(2);
@@ -98,7 +98,7 @@ it('a shared read that fails is reported once, and fails each request that requi
 
 describe.each([
   ['check', {}, 'ok'],
-  ['load', { requireStore: true }, 'old'],
+  ['load', {}, 'old'],
 ])('%s, with %j,', (method, options, served) => {
   const of = (claims) => issued(100, 'a', claims);
 
@@ -126,7 +126,7 @@ describe.each([
     },
   );
 
-  it('gives a read that had to wait all of the timeout, and not 500 ms', async () => {
+  it('gives a read that had to wait all of the timeout', async () => {
     const { b } = await start(2000, options);
     expect(await after(4000, many(3, b[method]))).toEqual(Array(3).fill(served));
   });
@@ -153,12 +153,6 @@ describe.each([
   });
 });
 
-it('a check that comes after two loads has its own, longer deadline', async () => {
-  const { b } = await start(2000);
-  const outcomes = Promise.all([b.load(), b.load(), b.check()]);
-  expect(await after(2500, outcomes)).toEqual(['old', 'old', 'ok']);
-});
-
 it.each(['check', 'load'])(
   "a load still sees a sign-out after the store has lost a %s's read",
   async (method) => {
@@ -169,6 +163,6 @@ it.each(['check', 'load'])(
     await after(100);
     store.get.mockImplementation(works);
     await a.users.revoke(issued(100));
-    expect(await after(500, b.load())).toBe('user_refused');
+    expect(await after(5000, b.load())).toBe('user_refused');
   },
 );

@@ -8,13 +8,15 @@ import {
   fleet,
   heardBy,
   KEY,
+  mapStore,
   MARKER_KEY,
   never,
   REVOKED_KEY,
   timesAsked,
 } from '../../helpers/users';
 
-const REFUSED = 'user_refused';
+const [REFUSED, UNKNOWN] = ['user_refused', 'user_unavailable'];
+const TIMEOUT = 500;
 const reset = () => Promise.reject(new Error('reset'));
 const TIMEOUTS = [
   ["ioredis's commandTimeout", new Error('Command timed out')],
@@ -26,7 +28,7 @@ const TIMEOUTS = [
 
 /** The user was forgotten at A, and B still holds their answer. */
 async function signedOut() {
-  const setup = fleet();
+  const setup = fleet(mapStore(), { timeout: TIMEOUT });
   const { api, store, a, b } = setup;
   await b.load();
   api.revoke('session-1');
@@ -60,7 +62,7 @@ describe('a read', () => {
       .mockImplementationOnce(reset)
       .mockImplementationOnce(reset);
     expect([await after(wait, b.load()), heardBy(b)]).toEqual([
-      'old',
+      UNKNOWN,
       ['store.get failed with "reset".'],
     ]);
     await vi.runAllTimersAsync();
@@ -75,7 +77,7 @@ describe('a read', () => {
     await after(499);
     expect(load).not.toHaveBeenCalled();
     await after(1);
-    expect([load.mock.calls, heardBy(b).length]).toEqual([[['old']], 1]);
+    expect([load.mock.calls, heardBy(b).length]).toEqual([[[UNKNOWN]], 1]);
   });
 
   it.each([
@@ -86,7 +88,7 @@ describe('a read', () => {
   ])('that %s is not sent again', async (_, ofEntry, ofMarker) => {
     const { store, b } = await signedOut();
     store.get.mockImplementation((key) => (key === KEY ? ofEntry() : ofMarker()));
-    expect(await after(500, b.load())).toBe('old');
+    expect(await after(500, b.load())).toBe(UNKNOWN);
     await vi.runAllTimersAsync();
     const asked = [KEY, MARKER_KEY].map((key) => timesAsked(store, key));
     expect([asked, heardBy(b).length]).toEqual([[1, 1], 1]);
@@ -95,7 +97,7 @@ describe('a read', () => {
   it.each(TIMEOUTS)('that its client times out is not sent again: %s', async (_, error) => {
     const { store, b } = await signedOut();
     store.get.mockRejectedValue(error).mockImplementationOnce(reset);
-    expect(await b.load()).toBe('old');
+    expect(await b.load()).toBe(UNKNOWN);
     const asked = [KEY, MARKER_KEY, REVOKED_KEY].map((key) => timesAsked(store, key));
     expect([asked, heardBy(b).length]).toEqual([[1, 1, 1], 1]);
   });
@@ -114,18 +116,15 @@ describe('a forget', () => {
     store.set.mock.calls.filter(([key]) => key === MARKER_KEY).map(([, value]) => value);
 
   it.each([
-    ['the marker', 0, reset],
-    ['the marker, with false,', 0, () => false],
-    ['the tombstone', 1, reset],
-  ])('that fails to set %s is tried again, with a new marker', async (_, good, fault) => {
+    ['the marker', reset],
+    ['the marker, with false,', () => false],
+  ])('that fails to set %s is tried again, with a new marker', async (_, fault) => {
     const { api, store, a, b } = fleet();
     await b.load();
     api.link('new');
-    if (good) store.set.mockImplementationOnce(store.set.getMockImplementation());
     store.set.mockImplementationOnce(fault);
     await a.users.forget('user-1');
     expect([new Set(markersIn(store)).size, heardBy(a).length]).toEqual([2, 1]);
-    expect(store.delete).not.toHaveBeenCalled();
     expect([await b.load(), await a.load(), api.lookups()]).toEqual(['new', 'new', 2]);
   });
 
@@ -210,7 +209,7 @@ describe('while the event loop is blocked', () => {
   });
 
   it("a forget's reply is not lost", async () => {
-    const [{ store, a }, { send, arrival }] = [fleet(), await wire()];
+    const [{ store, b: a }, { send, arrival }] = [await signedOut(), await wire()];
     store.set.mockImplementationOnce(() => arrival);
     const outcome = codeOf(a.users.forget('user-1'));
     await nextTurn();

@@ -1,4 +1,4 @@
-// The writes that a caller depends on have `timeout` between them. Those that fill the cache do not.
+// A write that the caller depends on has `timeout` for both its tries. No load waits for its own.
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { after, codeOf, freezeTimeouts, sleep } from '../../helpers/strategy';
 import { down, fleet, holdUp, issued, mapStore, never, REVOKED_KEY } from '../../helpers/users';
@@ -45,12 +45,6 @@ describe.each([
     expect((await write())[0]).toBe('ok');
   });
 
-  it('has 500 ms under a shorter timeout', async () => {
-    const { store, write } = await start({ timeout: 100 });
-    holdUpAll(store, () => sleep(400));
-    expect((await write())[0]).toBe('ok');
-  });
-
   it.each([
     ['is silent', never, never],
     ['fails just in time, and is then silent', () => sleep(7000).then(down), never],
@@ -58,22 +52,18 @@ describe.each([
     const { store, write } = await start({ timeout: 8000 });
     const began = Date.now();
     holdUpAll(store, () => (Date.now() === began ? first() : later()));
-    // A forget that has failed also tries to delete the answer.
-    expect(await write()).toEqual(['user_unavailable', method === 'revoke' ? 8000 : 8500]);
+    expect(await write()).toEqual(['user_unavailable', 8000]);
   });
 });
 
-it("a forget's marker and tombstone share one timeout", async () => {
-  const { store, a } = fleet();
-  store.set.mockImplementation(never).mockImplementationOnce(() => sleep(4000));
-  expect(await timed(a.users.forget('user-1'))).toEqual(['user_unavailable', 5000]);
-});
-
-it.each([false, true])('a load gives its own write 500 ms (requireStore: %s)', async (flag) => {
-  const { store, b } = fleet(mapStore(), { requireStore: flag });
-  store.set.mockImplementation(never);
-  expect(await timed(b.users.load(issued(100)))).toEqual(['ok', 500]);
-});
+it.each([false, true])(
+  'a load does not wait for its own write (requireStore: %s)',
+  async (flag) => {
+    const { store, b } = fleet(mapStore(), { requireStore: flag });
+    store.set.mockImplementation(never);
+    expect(await timed(b.users.load(issued(100)))).toEqual(['ok', 0]);
+  },
+);
 
 describe('a burst of sign-outs of one session', () => {
   const burst = ({ users }) =>

@@ -13,7 +13,7 @@ export interface BackOff {
 /** The longest wait, unless the API asks for more. Lookups resume this soon after a fault ends. */
 export const LONGEST_BACK_OFF = 5000;
 /** The longest wait for one user, which applies only while other users' retries keep failing. */
-export const LONGEST_STRETCH = 30_000;
+export const LONGEST_USER_BACK_OFF = 30_000;
 
 /** Milliseconds until the wait is over. It is negative afterwards. */
 export const left = (backOff: BackOff | undefined) =>

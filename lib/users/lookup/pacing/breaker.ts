@@ -1,7 +1,7 @@
 // A circuit breaker, which holds back everyone's lookups in an outage of Dynamic's API. It must
 // tell an outage from a few broken accounts, which may not lock the other users out.
 import { type Stopwatch, startStopwatch, wasPaused } from '../../../support/stopwatch';
-import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_STRETCH, prolong } from './back-off';
+import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_USER_BACK_OFF, prolong } from './back-off';
 
 /** The breaker opens when this many users begin to fail, with no success between them. */
 const SEVERAL = 5;
@@ -16,9 +16,9 @@ type State =
   | 'open' // After a 429, or several users' first failures in a row. Nobody is looked up.
   | 'half-open' // The back-off is over. The next lookup that can test the API is the probe.
   | 'probing' // Nobody else is looked up. A success leads to closed, and a failure to open.
-  | 'lapsed'; // No probe for a long time. The outage may be over, so requests wait for lookups.
+  | 'unknown'; // No probe for a long time. The outage may be over, so requests wait for lookups.
 
-const isOutage = (state: State) => state !== 'closed' && state !== 'lapsed';
+const isOutage = (state: State) => state !== 'closed' && state !== 'unknown';
 
 export class Breaker {
   /** The users who have failed since the last success. It stops growing once it is past `FEW`. */
@@ -42,7 +42,7 @@ export class Breaker {
 
   expectsFailure(userId: string): boolean {
     const state = this.state();
-    if (state !== 'lapsed') return isOutage(state);
+    if (state !== 'unknown') return isOutage(state);
     return this.isFailing(userId) && this.isRecent(this.sinceFailure());
   }
 
@@ -82,11 +82,11 @@ export class Breaker {
     if (!this.outage) return 'closed';
     if (left(this.outage) > 0) return 'open';
     if (this.probe && !wasPaused(this.probe, this.timeout)) return 'probing';
-    return this.isRecent(-left(this.outage)) ? 'half-open' : 'lapsed';
+    return this.isRecent(-left(this.outage)) ? 'half-open' : 'unknown';
   }
 
   private isRecent(elapsed: number): boolean {
-    return elapsed < this.timeout + LONGEST_STRETCH;
+    return elapsed < this.timeout + LONGEST_USER_BACK_OFF;
   }
 
   /**

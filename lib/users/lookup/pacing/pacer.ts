@@ -4,11 +4,11 @@ import { LRUCache } from 'lru-cache';
 import { DynamicApiError } from '../../../errors';
 import { delayAfter, FetchFailure } from '../../../http/failure';
 import { startStopwatch, wasPaused } from '../../../support/stopwatch';
-import type { Entry } from '../../cache/entry';
+import type { Answer } from '../../cache/entry';
 import type { UsersConfig } from '../../options';
 import { explain } from '../api';
 import { lookupFailure, PAUSED, type Result } from '../result';
-import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_STRETCH, prolong } from './back-off';
+import { type BackOff, left, LONGEST_BACK_OFF, LONGEST_USER_BACK_OFF, prolong } from './back-off';
 import { Breaker } from './breaker';
 import { createSlots } from './slots';
 
@@ -47,8 +47,8 @@ export class Pacer {
   }
 
   /**
-   * A user's back-off is stretched while a fault lasts, to save lookups, but must end soon after
-   * the fault does. So it is stretched only while failing users are still being retried, and none
+   * A user's back-off is made longer while a fault lasts, to save lookups, but must end soon after
+   * the fault does. So it is longer only while failing users are still being retried, and none
    * has recovered since it began.
    */
   private whyBackingOff(userId: string): string | undefined {
@@ -56,9 +56,9 @@ export class Pacer {
     if (!backOff) return undefined;
     const faultGoesOn =
       this.sinceRetry() < LONGEST_BACK_OFF && this.sinceRecovery() > backOff.since();
-    const isStretched =
-      faultGoesOn && backOff.since() < delayAfter(backOff.failures, LONGEST_STRETCH);
-    return left(backOff) > 0 || isStretched ? backOff.message : undefined;
+    const isExtended =
+      faultGoesOn && backOff.since() < delayAfter(backOff.failures, LONGEST_USER_BACK_OFF);
+    return left(backOff) > 0 || isExtended ? backOff.message : undefined;
   }
 
   /** Charges the user's leaky bucket for a new token's lookup. If it is full, gives the reason. */
@@ -73,7 +73,7 @@ export class Pacer {
   /**
    * Runs `ask` once a connection is free, unless it is held back by then, and records the outcome.
    */
-  send(userId: string, ask: () => Promise<Entry>): Promise<Result> {
+  send(userId: string, ask: () => Promise<Answer>): Promise<Result> {
     const { timeout } = this.config;
     const queued = startStopwatch();
     return this.inSlot<Result>(async () => {
@@ -84,9 +84,9 @@ export class Pacer {
       this.breaker.sent(userId, elapsed);
       if (this.backOffs.has(userId)) this.sinceRetry = elapsed;
       try {
-        const entry = await ask();
+        const answer = await ask();
         this.succeeded(userId);
-        return { kind: 'found', entry };
+        return { kind: 'found', answer };
       } catch (cause) {
         return wasPaused(elapsed, timeout) ? PAUSED : lookupFailure(this.failed(userId, cause));
       } finally {
@@ -103,7 +103,7 @@ export class Pacer {
   private failed(userId: string, cause: unknown): string {
     const message = this.report(cause);
     const { status, retryAfter = 0 } = cause instanceof FetchFailure ? cause : {};
-    const asked = Math.min(retryAfter, LONGEST_STRETCH);
+    const asked = Math.min(retryAfter, LONGEST_USER_BACK_OFF);
     if (status === 429) {
       this.breaker.open(message, retryAfter);
       return message;

@@ -1,4 +1,5 @@
-// The second tries and the example's client cost nothing elsewhere, on a real Redis.
+// Instances with the example's client, through the faults of a real Redis that need no process of
+// their own. redis-example.spec.ts has the others.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { redisStore } from 'passport-dynamic';
@@ -6,11 +7,11 @@ import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { connectRedis } from '../../docs/examples/redis';
 import { codeOf, errorOf, sleep } from '../helpers/strategy';
 import { tls } from '../helpers/tls';
-import { fakeApi, heardBy, issued, withApi } from '../helpers/users';
+import { API_TOKEN, fakeApi, heardBy, issued, KEY, MARKER_KEY, withApi } from '../helpers/users';
 import { RECONNECTED, startAddress, TICK } from './failover';
 import { figureOf, freePort, redisCli, startRedis, tlsSettings } from './helpers';
 
-const REFUSED = 'user_refused';
+const [REFUSED, UNKNOWN] = ['user_refused', 'user_unavailable'];
 const of = (sub) => issued(100, 'a', { sub });
 
 let port, api;
@@ -19,12 +20,28 @@ beforeEach(async () => {
   [port, api] = [await freePort(), fakeApi()];
 });
 
-async function startInstance(at = port, scheme = 'redis') {
+function createInstance(at = port, { scheme = 'redis', ...options } = {}) {
   const redis = connectRedis(`${scheme}://127.0.0.1:${at}`);
   onTestFinished(() => redis.disconnect());
   if (scheme === 'rediss') redis.options.tls = { ca: tls.cert };
-  await vi.waitFor(() => expect(redis.status).toBe('ready'), RECONNECTED);
-  return { redis, ...withApi({ store: redisStore(redis) }, api) };
+  const instance = withApi({ store: redisStore(redis), ...options }, api);
+  return { redis, ...instance, forget: () => codeOf(instance.users.forget('user-1')) };
+}
+
+async function startInstance(...args) {
+  const instance = createInstance(...args);
+  await vi.waitFor(() => expect(instance.redis.status).toBe('ready'), RECONNECTED);
+  return instance;
+}
+
+/** Waits until both can forget, after which one lookup serves both. */
+async function expectSharing(a, b) {
+  api.link('shared');
+  const forgetAtBoth = async () =>
+    expect([await a.forget(), await b.forget()]).toEqual(['ok', 'ok']);
+  await vi.waitFor(forgetAtBoth, { timeout: 20_000, interval: 200 });
+  const before = api.lookups();
+  expect([await a.load(), await b.load(), api.lookups()]).toEqual(['shared', 'shared', before + 1]);
 }
 
 /** A way to Redis. `pass` is given what a client sends, and both ends of its connection. */
@@ -39,6 +56,85 @@ async function startLink(pass) {
   return server.address().port;
 }
 
+it('a forget holds against a lookup under way elsewhere, and no key holds a secret', async () => {
+  await startRedis(port);
+  const [a, b] = [await startInstance(), await startInstance()];
+  const release = api.hold();
+  const early = a.load();
+  await vi.waitFor(() => expect(api.lookups()).toBe(1), RECONNECTED);
+  api.link('new');
+  expect(await b.forget()).toBe('ok');
+  await release();
+  expect([await early, await b.load(), await a.load()]).toEqual(['old', 'new', 'new']);
+
+  expect((await a.redis.keys('*')).sort()).toEqual([MARKER_KEY, KEY]);
+  expect(await a.redis.get(KEY)).not.toMatch(new RegExp(`${API_TOKEN}|eyJ`));
+});
+
+it('a new instance with 20 requests at once finds them all in Redis', async () => {
+  await startRedis(port);
+  const crowd = Array.from({ length: 20 }, (_, i) => of(`user-${i}`));
+  await Promise.all(crowd.map((await startInstance()).load));
+  const outcomes = await Promise.all(crowd.map(createInstance().load));
+  expect([outcomes, api.lookups()]).toEqual([Array(20).fill('old'), 20]);
+});
+
+it('while Redis is absent, frozen or stopped, only requireStore: false serves, from memory', async () => {
+  const [strict, lax] = [true, false].map((requireStore) =>
+    createInstance(port, { requireStore, timeout: 1000 }),
+  );
+  async function expectOutage(held) {
+    const outcomes = [await strict.load(), await lax.load(), await lax.load()];
+    expect([outcomes, await strict.forget()]).toEqual([[UNKNOWN, held, held], UNKNOWN]);
+  }
+  await expectOutage('old');
+  expect(api.lookups()).toBe(1);
+  const redis = await startRedis(port);
+  await expectSharing(strict, lax);
+
+  api.link('new');
+  redis.child.kill('SIGSTOP');
+  await expectOutage('shared');
+  await redis.stop();
+  await expectOutage('shared');
+  // A forget that fails still holds in its own process.
+  expect([await lax.forget(), await lax.load()]).toEqual([UNKNOWN, 'new']);
+  await startRedis(port);
+  await expectSharing(strict, lax);
+});
+
+it('a Redis that is full lets no signed-out user back in, and costs no more lookups', async () => {
+  await startRedis(port);
+  const [a, b] = [await startInstance(), await startInstance()];
+  expect(await a.load()).toBe('old');
+  redisCli(port, 'config', 'set', 'maxmemory', '1');
+  api.link('new');
+  api.revoke('gone');
+  const [changed, gone] = [issued(100, 'b'), issued(100, 'a', { sid: 'gone' })];
+  const outcomes = [await a.load(changed), await a.load(changed), await a.load(gone)];
+  expect([outcomes, api.lookups()]).toEqual([['new', 'new', REFUSED], 2]);
+
+  // The entry goes, though no marker can be left.
+  expect([await a.forget(), await b.load()]).toEqual([UNKNOWN, 'new']);
+  redisCli(port, 'config', 'set', 'maxmemory', '0');
+  await expectSharing(a, b);
+});
+
+it('after a pause of writes, as in a failover, four instances share each lookup at once', async () => {
+  await startRedis(port);
+  const instances = await Promise.all(
+    [0, 1, 2, 3].map(() => startInstance(port, { timeout: 1000 })),
+  );
+  redisCli(port, 'client', 'pause', '3000', 'write');
+  await Promise.all(instances.map(({ load }, i) => load(of(`during-${i}`))));
+  await Promise.all(instances.map(({ redis }) => redis.ping()));
+  for (const instance of instances) expect(heardBy(instance).join()).toContain('store.set failed');
+
+  api.fetch.mockClear();
+  for (const { load } of instances) for (let i = 0; i < 100; i++) await load(of(`user-${i}`));
+  expect(api.lookups()).toBe(100);
+});
+
 it('an overload ends when its cause does, and no read is sent twice', async () => {
   await startRedis(port);
   // Redis takes one and a half times the usual load, so it could not keep up with each read twice.
@@ -47,7 +143,7 @@ it('an overload ends when its cause does, and no read is sent twice', async () =
   const ticks = setInterval(() => usual(), TICK);
   onTestFinished(() => clearInterval(ticks));
 
-  const [a, b] = [await startInstance(), await startInstance(address.port)];
+  const [a, b] = [await startInstance(), await startInstance(address.port, { timeout: 500 })];
   const leavers = Array.from({ length: 20 }, (_, i) => `leaver-${i}`);
   await Promise.all(leavers.map((sub) => b.load(of(sub))));
   // Each is another user, since one user's requests would share their reads.
@@ -109,8 +205,8 @@ it('on an address that stays on a replica, forget says why it fails, and the con
   await vi.waitFor(() => redis.ping(), RECONNECTED);
   a.onError.mockClear();
   for (let i = 0; i < 20; i++) expect(await sleep(100).then(() => a.load())).toBe('old');
-  // One at the start, and one after each of the two writes and the delete.
-  expect([address.opened(), heardBy(a)]).toEqual([4, []]);
+  // One at the start, and one after each of the two tries.
+  expect([address.opened(), heardBy(a)]).toEqual([3, []]);
 });
 
 it('forget works again in time, though the first attempt to reconnect gets no answer', async () => {
@@ -118,7 +214,7 @@ it('forget works again in time, though the first attempt to reconnect gets no an
   const secure = await freePort();
   await startRedis(port, ...tlsSettings(secure));
   const address = await startAddress(secure);
-  const { users } = await startInstance(address.port, 'rediss');
+  const { users } = await startInstance(address.port, { scheme: 'rediss' });
   const opened = address.opened();
 
   address.silence(true);
