@@ -24,6 +24,7 @@ export type { DynamicClaims } from './token/claims';
 export { type DynamicLoadedUser, DynamicUsers } from './users';
 export type { DynamicStore, DynamicUsersOptions } from './users/options';
 export { type DynamicRedisClient, redisStore } from './users/store/redis-store';
+export { watchSession } from './watch-session';
 export {
   type DynamicWebhookEvent,
   type DynamicWebhookOptions,

@@ -10,7 +10,7 @@ const names = (text) => text.trim().split(/\s+/);
 it('keeps its exports, and has no others', () => {
   expect(Object.keys(api).sort()).toEqual(
     names(`DynamicApiError DynamicAuthError DynamicStrategy DynamicUsers Strategy findWallet
-      redisStore userFromClaims verifyWebhook verifyWebhookRequest`),
+      redisStore userFromClaims verifyWebhook verifyWebhookRequest watchSession`),
   );
   expect(api.Strategy).toBe(api.DynamicStrategy);
   expect(Object.keys(testing)).toEqual(['createTestIssuer']);

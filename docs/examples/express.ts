@@ -1,4 +1,3 @@
-import cors from 'cors';
 import express, { type RequestHandler } from 'express';
 import passport from 'passport';
 import type {
@@ -6,17 +5,11 @@ import type {
   DynamicStrategy,
   DynamicStrategyOptions,
 } from 'passport-dynamic';
+import { allowPagesAt } from './cors.js';
 import { jsonErrors } from './json-errors.js';
 
 const guard = (route: DynamicRouteOptions = {}) =>
   passport.authenticate('dynamic', route) as RequestHandler;
-
-/** CORS compares letter for letter, so spell each origin as a browser and the strategy do. */
-function asBrowsersSend(page: string): string[] {
-  const address = page.replace(/\\+[rn]|[\s"'`“”‘’]/g, '');
-  const url = URL.canParse(address) ? new URL(address) : undefined;
-  return url?.host ? [`${url.protocol}//${url.host.toLowerCase()}`] : [];
-}
 
 /** `options` are the strategy's. */
 export function createApp(
@@ -26,13 +19,8 @@ export function createApp(
 ) {
   passport.use(strategy);
 
-  // Only pages on these origins may call the API from another origin.
-  const pages = [options.audience ?? [], options.trustedOrigins ?? []].flat();
-  const origin = pages.flatMap(asBrowsersSend);
-
   const app = express();
-  // Before any guard: a preflight has no token, and would get a 401.
-  app.use(cors({ origin, credentials: true }));
+  app.use(allowPagesAt([options.audience ?? [], options.trustedOrigins ?? []].flat()));
   app.get('/hello', guard({ optional: true }), handler);
 
   // Every route below needs a user.

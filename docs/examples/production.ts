@@ -1,5 +1,6 @@
 // A complete Express app, with wallets and sign-outs, that can run as any number of processes.
 // docs/going-live.md says which files to copy beside it, and which variables to set.
+import { Server } from 'node:net';
 import express, { type RequestHandler } from 'express';
 import passport from 'passport';
 import {
@@ -8,6 +9,7 @@ import {
   DynamicUsers,
   verifyWebhookRequest,
 } from 'passport-dynamic';
+import { allowPagesAt } from './cors.js';
 import { jsonErrors } from './json-errors.js';
 import { openStore } from './redis.js';
 import { readSettings } from './settings.js';
@@ -19,7 +21,8 @@ declare global {
 }
 
 const { options, apiOptions, webhookSecret, redisUrl } = readSettings();
-// Without it, the app would miss sign-outs.
+// Without these, the app would take other sites' tokens, and would miss sign-outs.
+if (!options.audience) throw new Error("Set DYNAMIC_AUDIENCE to your site's origin.");
 if (!webhookSecret) throw new Error("Set DYNAMIC_WEBHOOK_SECRET to your webhook's secret.");
 
 const { store, redis } = openStore(redisUrl);
@@ -36,6 +39,7 @@ passport.use(strategy);
 passport.use('token-only', new DynamicStrategy({ ...options, refuseWithError: true }));
 
 const app = express();
+app.use(allowPagesAt(options.audience));
 
 // Dynamic sends no token, and signs the raw body, so keep this above any guard or body parser.
 app.post('/webhooks/dynamic', (req, res, next) => {
@@ -58,7 +62,10 @@ app.use(jsonErrors);
 
 const server = app.listen(process.env.PORT ?? 3000);
 process.once('SIGTERM', () => {
-  server.close(() => redis?.disconnect());
-  // Requests get 5 s to finish. A socket or an event stream would never end by itself.
-  setTimeout(() => process.exit(), 5000).unref();
+  // Each kept-alive connection closes after its next reply, or once it has been idle for 5 s.
+  server.prependListener('request', (_req, res) => res.setHeader('Connection', 'close'));
+  // Not server.close(), which drops a connection whose next request has yet to be read.
+  Server.prototype.close.call(server, () => redis?.disconnect());
+  // A socket or an event stream would never end by itself, and Docker waits only 10 s.
+  setTimeout(() => process.exit(), 9000).unref();
 });

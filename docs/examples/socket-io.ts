@@ -1,8 +1,12 @@
-import type { Server as HttpServer } from 'node:http';
-import type { DynamicScopeOptions, DynamicStrategy, DynamicUserOf } from 'passport-dynamic';
+import type { IncomingMessage, Server as HttpServer } from 'node:http';
+import {
+  type DynamicScopeOptions,
+  type DynamicStrategy,
+  type DynamicUserOf,
+  watchSession,
+} from 'passport-dynamic';
 import { type DefaultEventsMap as Events, type Namespace, Server, type Socket } from 'socket.io';
 import { replyToAny } from './refusal.js';
-import { watchSession } from './watch-session.js';
 
 interface Data<User> {
   user: DynamicUserOf<User>;
@@ -17,23 +21,22 @@ const RECOVERY_SKIPS_THE_GUARD =
 
 /** Gives a function that guards a namespace, unless it has already done so. */
 function createGuard<User>(strategy: DynamicStrategy<User>, scopes?: DynamicScopeOptions) {
-  function check({ handshake, request }: Socket) {
+  function checkOf(socket: Socket) {
     // The client sends `auth: { token }`, or relies on the cookie.
-    const token: unknown = handshake.auth.token;
+    const token: unknown = socket.handshake.auth.token;
+    // An app may discard the request to save memory, before this or afterwards.
+    const request = socket.request as IncomingMessage | null;
     // Long polling may not use the cookie: it can open with a GET that names no origin (JSONP).
-    return !token && request.headers.upgrade
-      ? strategy.verifyRequest(request, scopes)
-      : strategy.verifyToken(token, scopes);
+    const upgrade = !token && request?.headers.upgrade ? request : undefined;
+    return () =>
+      upgrade ? strategy.verifyRequest(upgrade, scopes) : strategy.verifyToken(token, scopes);
   }
 
   function watch(socket: Socket) {
-    const stop = watchSession(
-      () => check(socket),
-      (code) => {
-        socket.emit('refused', code);
-        socket.disconnect();
-      },
-    );
+    const stop = watchSession(checkOf(socket), (error) => {
+      socket.emit('refused', replyToAny(error).body.code);
+      socket.disconnect();
+    });
     socket.on('disconnect', stop);
   }
 
@@ -41,7 +44,7 @@ function createGuard<User>(strategy: DynamicStrategy<User>, scopes?: DynamicScop
     // A namespace that matches a pattern is made with a copy of the pattern's guard.
     if (namespace.listeners('connect').includes(watch)) return namespace;
     namespace.on('connect', watch).use((socket, next) => {
-      check(socket)
+      checkOf(socket)()
         .then((user) => (socket.data.user = user))
         .then(
           () => next(),
@@ -56,8 +59,8 @@ function createGuard<User>(strategy: DynamicStrategy<User>, scopes?: DynamicScop
 }
 
 /**
- * Checks each connection, puts its user in `socket.data.user`, and disconnects it once the strategy
- * refuses it. Call it before you add middleware of your own.
+ * Checks each connection, puts its user in `socket.data.user`, and disconnects it once its checks
+ * fail. Call it before you add middleware of your own.
  */
 export function guardNamespace<User>(
   namespace: Guarded<User> | Io<User>,

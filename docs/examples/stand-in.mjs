@@ -10,8 +10,7 @@ const env = {
   DYNAMIC_API_TOKEN: issuer.apiOptions.apiToken,
   DYNAMIC_WEBHOOK_SECRET: issuer.webhookSecret,
   DYNAMIC_REDIS_URL: process.env.DYNAMIC_REDIS_URL || 'memory',
-  DYNAMIC_CUSTOM_HOSTNAME: '',
-  DYNAMIC_AUDIENCE: '',
+  DYNAMIC_AUDIENCE: 'http://localhost:3000', // that of the issuer's tokens
   DYNAMIC_JWKS_URI: jwksUri,
   DYNAMIC_API_BASE_URL: apiBaseUrl,
 };

@@ -1,9 +1,13 @@
 import { type Server, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { DynamicScopeOptions, DynamicStrategy, DynamicUserOf } from 'passport-dynamic';
+import {
+  type DynamicScopeOptions,
+  type DynamicStrategy,
+  type DynamicUserOf,
+  watchSession,
+} from 'passport-dynamic';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { replyToAny } from './refusal.js';
-import { watchSession } from './watch-session.js';
 
 function refuse(connection: Duplex, { status, headers }: { status: number; headers?: object }) {
   const lines = Object.entries({ ...headers, Connection: 'close' }).map((pair) => pair.join(': '));
@@ -12,8 +16,10 @@ function refuse(connection: Duplex, { status, headers }: { status: number; heade
 }
 
 function closeWithSession(socket: WebSocket, check: () => Promise<unknown>) {
-  const stop = watchSession(check, (code) => {
-    socket.close(1008, code);
+  const stop = watchSession(check, (error) => {
+    const { status, body } = replyToAny(error);
+    // 1008 is "policy violation", and 1013 is "try again later".
+    socket.close(status < 500 ? 1008 : 1013, body.code);
     // close() only asks. A client that ignores it could go on sending for 30 s.
     socket.terminate();
   });
@@ -21,8 +27,8 @@ function closeWithSession(socket: WebSocket, check: () => Promise<unknown>) {
 }
 
 /**
- * Gives `handler` each WebSocket that the strategy lets in, and closes it once the strategy
- * refuses it. With no `path` it takes every path, so give one if the server has other sockets.
+ * Gives `handler` each WebSocket that the strategy lets in, and closes it once its checks
+ * fail. With no `path` it takes every path, so give one if the server has other sockets.
  */
 export function acceptWebSockets<User>(
   server: Server,
@@ -33,12 +39,12 @@ export function acceptWebSockets<User>(
   const sockets = new WebSocketServer({ noServer: true, path });
 
   server.on('upgrade', (req, connection, head) => {
-    // Without a listener, a client that hangs up during the check would end the process.
-    connection.on('error', () => connection.destroy());
+    // Without these, a client that hangs up during the check would end the process, or leave its
+    // connection open. Whoever takes the socket clears the timeout, as ws and socket.io do.
+    const drop = () => connection.destroy();
+    req.socket.on('error', drop).on('end', drop).setTimeout(20_000, drop);
     if (!sockets.shouldHandle(req)) {
       if (server.listenerCount('upgrade') === 1) refuse(connection, { status: 404 });
-      // Another listener may take this path, and then clears the timeout, as ws and socket.io do.
-      else req.socket.setTimeout(20_000, () => connection.destroy());
       return;
     }
 
@@ -53,7 +59,7 @@ export function acceptWebSockets<User>(
       // What the handler throws would otherwise end the process too.
       .catch((error: unknown) => {
         console.error(error);
-        connection.destroy();
+        drop();
       });
   });
 }

@@ -1,4 +1,4 @@
-// What the watcher of docs/examples costs a server with 10,000 idle WebSockets, on a real Redis.
+// What watchSession costs a server with 10,000 idle WebSockets, on a real Redis.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';

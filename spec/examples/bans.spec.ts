@@ -27,7 +27,7 @@ async function start(apiOptions = undefined) {
     findAccount: vi.fn(async (id) => accounts.get(id)),
     upsertAccount: vi.fn(async (fields) => accounts.set(fields.dynamicId, fields)),
   };
-  const recipe = await runCode(codeBlockWith('docs/webhooks.md', 'signOutEverywhere'), given);
+  const recipe = await runCode(codeBlockWith('docs/bans.md', 'signOutEverywhere'), given);
   const codes = (...tokens) =>
     Promise.all(tokens.map((token) => codeOf(recipe.strategy.verifyToken(token))));
   return { ...given, ...recipe, accounts, route, codes };

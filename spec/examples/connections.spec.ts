@@ -6,18 +6,19 @@ import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { openEventStream } from '../../docs/examples/event-stream';
 import { attachSocketIo } from '../../docs/examples/socket-io';
 import { acceptWebSockets } from '../../docs/examples/ws';
-import { CLIENTS } from '../helpers/connections';
+import { CLIENTS, freezeWatchers } from '../helpers/connections';
 import { asCookie, serve } from '../helpers/http';
 import { issuer } from '../helpers/issuer';
 import { after, sleep } from '../helpers/strategy';
 import { never } from '../helpers/users';
 
 const MINUTE = 60_000;
+const BANNED = Object.assign(new Error('Banned'), { status: 403 });
 const userWith = (claims = {}) => asCookie(issuer.accessToken({ sub: 'ann', ...claims }));
 
 beforeEach(() => {
   vi.spyOn(console, 'error').mockImplementation(() => {});
-  vi.useFakeTimers({ toFake: ['Date', 'setInterval', 'clearInterval'] });
+  freezeWatchers();
 });
 
 /** All three helpers on one server. `users` gains the user of each connection that is served. */
@@ -50,7 +51,7 @@ describe.each(Object.entries(CLIENTS))('%s', (_, connect) => {
     banned.add('ann');
     await after(MINUTE);
     await expectClosed(ann, 'user_refused');
-    expect([bob.isOpen, vi.getTimerCount()]).toEqual([true, 1]);
+    expect([bob.isOpen, vi.getTimerCount()]).toEqual([true, 2]);
   });
 
   it("is closed when its token expires, whatever the user's expiresAt says", async () => {
@@ -64,18 +65,19 @@ describe.each(Object.entries(CLIENTS))('%s', (_, connect) => {
   });
 
   it.each([
-    ['the store is down', () => Promise.reject(new DynamicApiError('down'))],
-    ["the app's database is down", () => Promise.reject(new Error('down'))],
-    ['verify hangs', never],
-  ])('stays open while %s, but only until its token expires', async (_, fault) => {
+    ['the store is down', () => Promise.reject(new DynamicApiError('down')), 'user_unavailable'],
+    ["verify throws the app's own 403", () => Promise.reject(BANNED), 'error'],
+    ['verify hangs', never, 'user_unavailable'],
+  ])('is closed after a minute in which %s, with a code to try again', async (_, fault, code) => {
     const verify = vi.fn(fault).mockReturnValueOnce({});
-    const exp = Date.now() / 1000 + 600;
-    const connection = await connect((await start(verify)).url, userWith({ exp }));
-    await after(9 * MINUTE);
-    expect([verify.mock.calls.length, vi.getTimerCount()]).toEqual([22, 1]);
-    expect(console.error).toHaveBeenCalledTimes(fault === never ? 0 : 21);
-    await after(2 * MINUTE);
-    await expectClosed(connection, 'token_expired');
+    const connection = await connect((await start(verify)).url, userWith());
+    await after(MINUTE - 1);
+    expect([connection.isOpen, console.error.mock.calls]).toEqual([true, []]);
+    await after(1);
+    await expectClosed(connection, code);
+    expect([connection.closeCode ?? 1013, console.error.mock.calls.length]).toEqual([1013, 1]);
+    // A check that hangs has no other pile up behind it.
+    if (fault === never) expect(verify).toHaveBeenCalledTimes(2);
   });
 
   it.each([{ scope: 'holder' }, { anyScope: ['gold', 'holder'] }])('needs %j', async (scopes) => {
@@ -102,7 +104,7 @@ describe.each(Object.entries(CLIENTS))('%s', (_, connect) => {
 
   it('leaves no timer once its client has closed it', async () => {
     const connection = await connect((await start(userFromClaims)).url, userWith());
-    expect(vi.getTimerCount()).toBe(1);
+    expect(vi.getTimerCount()).toBe(2);
     connection.close();
     await vi.waitFor(() => expect(vi.getTimerCount()).toBe(0), 10_000);
   });

@@ -1,14 +1,16 @@
 // The production app in one process. spec/system/production.spec.ts runs two, on a real Redis.
-import { once } from 'node:events';
+import { EventEmitter, once } from 'node:events';
+import * as net from 'node:net';
 import { DynamicStrategy } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { allowPagesAt } from '../../docs/examples/cors';
 import { jsonErrors } from '../../docs/examples/json-errors';
 import { openStore } from '../../docs/examples/redis';
 import { productionApp, withoutApiToken } from '../helpers/docs';
-import { asBearer, call } from '../helpers/http';
+import { asBearer, call, keepAsking } from '../helpers/http';
 import { expired, issuer } from '../helpers/issuer';
-import { codeOf } from '../helpers/strategy';
-import { down, mapStore, withApi } from '../helpers/users';
+import { codeOf, sleep } from '../helpers/strategy';
+import { down, holdUp, mapStore, withApi } from '../helpers/users';
 import { deliver, event, WEBHOOK_SECRET } from '../helpers/webhook';
 import { EXPRESSES } from './hosts';
 import { runCode } from './run-code';
@@ -20,6 +22,7 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
     const store = mapStore();
     const settings = {
       ...issuer,
+      options: { ...issuer.options, audience: ['http://localhost:3000/'] },
       webhookSecret: WEBHOOK_SECRET,
       redisUrl: 'redis://a',
       ...changes,
@@ -27,18 +30,21 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
     const modules = {
       express,
       passport: new Passport(),
+      'node:net': net,
+      './cors.js': { allowPagesAt },
       './json-errors.js': { jsonErrors },
       './redis.js': { openStore: (url) => (url ? { store } : openStore(url)) },
       './settings.js': { readSettings: () => settings },
     };
     const env = { PORT: { host: '127.0.0.1', port: 0 } };
-    const { server } = await runCode(code, { process: { env, once() {} } }, modules);
+    const signals = Object.assign(new EventEmitter(), { env, exit() {} });
+    const { server } = await runCode(code, { process: signals }, modules);
     onTestFinished(() => void server.close().closeAllConnections());
     if (!server.listening) await once(server, 'listening');
     const url = `http://127.0.0.1:${server.address().port}`;
     const ask = (token, path = '/me', method = 'GET') => call(url + path, asBearer(token), method);
     const signOut = async (token) => (await ask(token, '/sign-out', 'POST')).status;
-    return { store, url, ask, signOut };
+    return { server, signals, store, url, ask, signOut };
   }
 
   it('gives a user their wallets, and anyone else a code, on every path', async () => {
@@ -77,6 +83,32 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
       204,
     );
     expect((await ask(token)).body.code).toBe('user_refused');
+  });
+
+  it("allows pages on the audience's origins, and no others", async () => {
+    const { url } = await start();
+    async function preflight(origin) {
+      const headers = { origin, 'access-control-request-method': 'POST' };
+      const reply = await fetch(`${url}/sign-out`, { method: 'OPTIONS', headers });
+      return [reply.status, reply.headers.get('access-control-allow-origin')];
+    }
+    expect(await preflight('http://localhost:3000')).toEqual([204, 'http://localhost:3000']);
+    expect(await preflight('https://other.example')).toEqual([204, null]);
+  });
+
+  it('does not start with no audience', async () => {
+    await expect(start({ options: issuer.options })).rejects.toThrow('Set DYNAMIC_AUDIENCE');
+  });
+
+  it('at SIGTERM, has each busy connection close after a reply, and cuts no request', async () => {
+    const { server, store, url, signals } = await start();
+    holdUp(store.get, () => sleep(5));
+    const { ended } = await keepAsking(`${url}/me`, asBearer(issuer.accessToken()), 32);
+    await sleep(20);
+    const closed = once(server, 'close');
+    signals.emit('SIGTERM');
+    expect(await ended).toEqual(Array(32).fill('close'));
+    await closed;
   });
 
   it.each([

@@ -81,14 +81,10 @@ it.each(['redis://:a%2Fb%23@127.0.0.1:6379/2', 'rediss://app:a@b@example.io?fami
   async (url) => expect((await settingsFrom({ DYNAMIC_REDIS_URL: url })).redisUrl).toBe(url),
 );
 
-it.each([
-  [{}, 0],
-  [{ DYNAMIC_CUSTOM_HOSTNAME: 'auth.example.io' }, 1],
-  [{ DYNAMIC_CUSTOM_HOSTNAME: 'auth.example.io', DYNAMIC_AUDIENCE: 'https://example.io' }, 0],
-])('%j gives %i warnings of a missing audience', async (variables, count) => {
-  const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
-  await settingsFrom(variables);
-  expect(warn).toHaveBeenCalledTimes(count);
+it('a custom hostname with no audience stops the app', async () => {
+  const live = { DYNAMIC_CUSTOM_HOSTNAME: 'auth.example.io' };
+  await expect(settingsFrom(live)).rejects.toThrow('Set DYNAMIC_AUDIENCE');
+  await settingsFrom({ ...live, DYNAMIC_AUDIENCE: 'https://example.io' });
 });
 
 it.each(['settings.ts', 'redis.ts'])('the Next.js example has the same %s', (file) => {

@@ -7,11 +7,12 @@ import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { attachSocketIo, guardNamespace } from '../../docs/examples/socket-io';
 import { acceptWebSockets } from '../../docs/examples/ws';
-import { CLIENTS, connectSocketIo, nextEvent } from '../helpers/connections';
+import { CLIENTS, connectSocketIo, freezeWatchers, nextEvent } from '../helpers/connections';
 import { codeBlockWith } from '../helpers/docs';
 import { asCookie, CARRIERS, serve } from '../helpers/http';
 import { admin, expired, issuer, member, outage } from '../helpers/issuer';
 import { challengeOf } from '../helpers/refusals';
+import { never } from '../helpers/users';
 import { runCode } from './run-code';
 
 const crossSite = { ...asCookie(member), origin: 'https://evil.example' };
@@ -26,8 +27,8 @@ beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
 
 /** The clock stands still until `expire` is called, however slowly the socket connects. */
 function shortLived() {
-  vi.useFakeTimers({ toFake: ['Date', 'setInterval', 'clearInterval'] });
-  const token = issuer.accessToken({ sub: 'member', exp: Date.now() / 1000 + 20 });
+  freezeWatchers();
+  const token = issuer.accessToken({ sub: 'member', exp: Date.now() / 1000 + 10 });
   return { token, expire: () => vi.advanceTimersByTime(25_000) };
 }
 
@@ -81,6 +82,24 @@ describe('ws', () => {
     await vi.waitFor(() => expect(connections.map(({ timeout }) => timeout)).toEqual([0, 20_000]));
     connections[1].emit('timeout');
     await once(stray, 'close');
+  });
+
+  it('closes the connection of a client that gives up while verify hangs', async () => {
+    const [connections, verify] = [[], vi.fn(never)];
+    function attach(server, strategy) {
+      acceptWebSockets(server, strategy, greet);
+      server.on('upgrade', (_, connection) => connections.push(connection));
+    }
+    const url = await start(attach, undefined, (claims) => verify(claims));
+    const clients = [0, 1].map(() =>
+      new WebSocket(url.replace('http', 'ws'), { headers: asCookie(member) }).on('error', () => {}),
+    );
+    await vi.waitFor(() => expect(verify).toHaveBeenCalledTimes(2));
+    clients[0].terminate();
+    const open = () => connections.filter(({ destroyed }) => !destroyed);
+    // One that vanishes without a word is left to the timeout.
+    await vi.waitFor(() => expect(open()).toMatchObject([{ timeout: 20_000 }]));
+    clients[1].terminate();
   });
 
   it('outlives a handler that throws', async () => {
@@ -164,6 +183,26 @@ it.each([
   expect(await outcomeOf(url, { transports: ['polling'], ...options })).toBe(outcome);
 });
 
+it("an app may discard the handshake's request, as socket.io advises for memory", async () => {
+  const url = await start((...args) =>
+    attachSocketIo(...args).engine.on('connection', (raw) => (raw.request = null)),
+  );
+  expect([await outcomeOf(url), await outcomeOf(url, { auth: { token: member } })]).toEqual([
+    'missing_token',
+    'connect',
+  ]);
+});
+
+it('a socket with the cookie is still checked once the app has discarded its request', async () => {
+  const [{ expire }, verify] = [shortLived(), vi.fn(({ sub }) => ({ id: sub }))];
+  const discard = (socket) => (socket.conn.request = null);
+  const attach = (...args) => attachSocketIo(...args).on('connection', discard);
+  const url = await start(attach, undefined, verify);
+  expect(await outcomeOf(url, { extraHeaders: asCookie(member) })).toBe('connect');
+  expire();
+  await vi.waitFor(() => expect(verify).toHaveBeenCalledTimes(2));
+});
+
 describe("the app's own socket.io middleware", () => {
   const ban = ({ data }, next) =>
     next(data.user?.id === 'member' ? new Error('banned') : undefined);
@@ -243,6 +282,7 @@ it("the manual's client comes back after an expiry and an outage, and not after 
   const url = await start(attachSocketIo, undefined, verify);
   const given = {
     getMinAuthToken: vi.fn(() => member).mockReturnValueOnce(token),
+    EventSource: EventTarget,
     setTimeout: vi.fn((retry) => setTimeout(retry, 50)),
   };
   const client = { 'socket.io-client': { io: (options) => connectSocketIo(url, options) } };

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { get } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { io } from 'socket.io-client';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import { WebSocket } from 'ws';
 
 /** Without `forceNew`, a port that comes round again gets an earlier test's headers. */
@@ -24,7 +24,9 @@ export const CLIENTS = {
       const state = { isOpen: true, code: undefined, close: () => socket.terminate() };
       onTestFinished(state.close);
       socket.on('open', () => resolve(state)).on('error', () => resolve({ isOpen: false }));
-      socket.on('close', (_, reason) => Object.assign(state, { isOpen: false, code: `${reason}` }));
+      socket.on('close', (closeCode, reason) =>
+        Object.assign(state, { isOpen: false, code: `${reason}`, closeCode }),
+      );
       socket.on('unexpected-response', (_, { statusCode: status, headers }) => {
         const code = /description="(\w+)"/.exec(headers['www-authenticate'])?.[1];
         resolve({ isOpen: false, status, code });
@@ -50,3 +52,23 @@ export const CLIENTS = {
     return state;
   },
 };
+
+/**
+ * Fakes the clock, and the timers of `watchSession`. Those of sockets and their clients stay real.
+ */
+export function freezeWatchers() {
+  const real = { setTimeout, clearTimeout };
+  vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout'] });
+  const [fake, faked] = [{ setTimeout, clearTimeout }, new WeakSet()];
+  globalThis.setTimeout = (...args) => {
+    if (!/watch-session\.ts/.test(new Error().stack.split('\n')[2]))
+      return real.setTimeout(...args);
+    const timer = fake.setTimeout(...args);
+    faked.add(timer);
+    return timer;
+  };
+  globalThis.clearTimeout = (timer) => (faked.has(timer) ? fake : real).clearTimeout(timer);
+  // Vitest restores only its own fakes.
+  Object.assign(globalThis.setTimeout, fake.setTimeout);
+  Object.assign(globalThis.clearTimeout, fake.clearTimeout);
+}

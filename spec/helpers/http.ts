@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { Agent, createServer, get } from 'node:http';
 import { onTestFinished } from 'vitest';
 
 /** Serves a handler or a server on loopback until the test ends, and gives its URL. */
@@ -31,6 +31,27 @@ export async function call(url, headers = {}, method = 'GET') {
     cache: response.headers.get('cache-control'),
     setCookie: response.headers.get('set-cookie'),
   };
+}
+
+/**
+ * Has so many clients each keep one connection busy, for at most 5,000 requests. `ended` gives what
+ * stopped each: `'close'` for a reply that says so, or else an error's code.
+ */
+export async function keepAsking(url, headers, count) {
+  const agents = Array.from({ length: count }, () => new Agent({ keepAlive: true, maxSockets: 1 }));
+  onTestFinished(() => agents.forEach((agent) => agent.destroy()));
+  const send = (agent) =>
+    new Promise((resolve) => {
+      const ended = (res) => res.resume().on('end', () => resolve(res.headers.connection));
+      get(url, { agent, headers }, ended).on('error', ({ code }) => resolve(code));
+    });
+  await Promise.all(agents.map(send));
+  const clients = agents.map(async (agent) => {
+    let outcome = 'keep-alive';
+    for (let i = 0; i < 5000 && outcome === 'keep-alive'; i++) outcome = await send(agent);
+    return outcome;
+  });
+  return { ended: Promise.all(clients) };
 }
 
 export const asBearer = (token) => ({ authorization: `Bearer ${token}` });

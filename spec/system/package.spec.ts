@@ -95,7 +95,7 @@ async function startApp(folder, file, more = '') {
 /** Starts a Redis, and gives the lines of a .env file for it and for the webhook. */
 async function startSharing() {
   const port = await freePort();
-  const lines = `DYNAMIC_REDIS_URL=redis://127.0.0.1:${port}\nDYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}`;
+  const lines = `DYNAMIC_REDIS_URL=redis://127.0.0.1:${port}\nDYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}\nDYNAMIC_AUDIENCE=http://localhost:3000`;
   return { redis: await startRedis(port), lines };
 }
 
@@ -123,7 +123,8 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
   (name, source) => {
     let folder;
     beforeAll(() => {
-      const others = 'passport express ioredis tsx @types/passport @types/express'.split(' ');
+      const others =
+        'passport express cors ioredis tsx @types/passport @types/express @types/cors'.split(' ');
       folder = newProject(name, source(), ...others);
       copyExamples(folder, ...productionFiles());
     });
@@ -220,8 +221,7 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
         write('app.mjs', wholeReadmeApp());
         write('payout.ts', withPayout(productionApp()));
         run(folder, 'npm', 'pkg', 'set', 'scripts.start=node --import tsx payout.ts');
-        const { DYNAMIC_REDIS_URL } = parseEnv((await startSharing()).lines);
-        const env = { ...LOOPBACK_ONLY, DYNAMIC_REDIS_URL, npm_config_update_notifier: 'false' };
+        const env = { ...LOOPBACK_ONLY, npm_config_update_notifier: 'false' };
         const { url, token, child } = await startStandIn(folder, command, env);
         const user = asBearer(token);
         expect((await call(`${url}/me`, user)).body.wallets).toMatchObject([{ chain: 'eip155' }]);

@@ -1,6 +1,6 @@
 // Sign-outs hold, and nobody else is refused, through short faults. It is part of production.spec.ts.
-import { Agent, get } from 'node:http';
-import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { beforeEach, describe, expect, it } from 'vitest';
+import { asBearer, keepAsking } from '../helpers/http';
 import { sleep } from '../helpers/strategy';
 import { revocationOf, signOutOf, startProductionFleet, tally } from './production-fleet';
 
@@ -106,27 +106,11 @@ export function describeHiccups(folderOf) {
     }
   });
 
-  it('the app exits on SIGTERM, though a proxy keeps its connection busy', async () => {
-    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
-    onTestFinished(() => agent.destroy());
-    const headers = { authorization: `Bearer ${fleet.signIn().token}` };
-    // Each request waits for Redis, and the next follows it at once.
-    fleet.address.silence(true);
-    let answered = 0;
-    const send = () =>
-      get(`${fleet.a.url}/me`, { agent, headers }, (res) => {
-        res.resume().on('end', () => ++answered < 100 && send());
-      }).on('error', () => {});
-    send();
-    await vi.waitFor(() => expect(answered).toBeGreaterThan(0), 20_000);
-    await sleep(100);
-    fleet.a.child.kill('SIGTERM');
-    await vi.waitFor(() => expect(fleet.a.child.exitCode).toBe(0), 20_000);
-  });
-
-  it('the app exits on SIGTERM, with Redis up or down', async () => {
+  it('on SIGTERM the app cuts no request of 32 busy clients, and exits, with Redis up or down', async () => {
     const { a, b, redis, signIn } = fleet;
+    const { ended } = await keepAsking(`${a.url}/me`, asBearer(signIn().token), 32);
     a.child.kill('SIGTERM');
+    expect(await ended).toEqual(Array(32).fill('close'));
     expect((await a.ended).code).toBe(0);
     await redis.stop();
     expect(await b.post(signOutOf(signIn()))).toBe(503);

@@ -1,50 +1,66 @@
 // Two processes of the socket examples, wired as the manual says, on a real Redis and the real clock.
 import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { expect, it, vi } from 'vitest';
-import { CLIENTS } from '../helpers/connections';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { runCode } from '../examples/run-code';
+import { CLIENTS, connectSocketIo } from '../helpers/connections';
 import { codeBlockWith, productionApp, webhookRoute } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
 import { listen, startScript } from '../helpers/process';
+import { sleep } from '../helpers/strategy';
 import { deliver, event } from '../helpers/webhook';
-import { freePort, refuseCommands, startRedis, variablesOf } from './helpers';
+import { freePort, launchChromium, redisCli, startRedis, variablesOf } from './helpers';
 import { write } from './projects';
 
 const SCRIPT = join('reports', 'sockets', 'app.mts');
 const APP = `
+  import { Server } from 'node:net';
   import express from 'express';
-  import { DynamicUsers, redisStore } from 'passport-dynamic';
+  import { DynamicUsers } from 'passport-dynamic';
   import { openEventStream } from './event-stream.js';
-  import { connectRedis } from './redis.js';
+  import { openStore } from './redis.js';
   import { readSettings } from './settings.js';
   import { attachSocketIo } from './socket-io.js';
   import { acceptWebSockets } from './ws.js';
   const { options, apiOptions, redisUrl } = readSettings();
-  const redis = connectRedis(redisUrl);
-  const users = new DynamicUsers({ ...apiOptions, store: redisStore(redis), requireStore: true });
-  // Redis stands in for the app's database too.
-  const findAccount = async (id) => JSON.parse(await redis.get(id));
-  const upsertAccount = (fields) => redis.set(fields.dynamicId, JSON.stringify(fields));
-  ${codeBlockWith('docs/webhooks.md', 'signOutEverywhere')}
+  const { store, redis } = openStore(redisUrl);
+  const users = new DynamicUsers({ ...apiOptions, store });
+  async function findAccount(id) {
+    const account = await (await fetch(process.env.DATABASE + '/' + id)).json();
+    if (account.throws) throw Object.assign(new Error('Banned'), { status: 403 });
+    return account;
+  }
+  const upsertAccount = (fields) => fetch(process.env.DATABASE + '/' + fields.dynamicId, { method: 'PUT', body: JSON.stringify(fields) });
+  ${codeBlockWith('docs/bans.md', 'signOutEverywhere')}
   const app = express();
   ${webhookRoute()}
-  app.get('/events', (req, res) => openEventStream(req, res, strategy));
-  app.post('/ban/:id', async (req, res) => res.json(await upsertAccount({ dynamicId: req.params.id, banned: true })));
+  app.get('/', (req, res) => res.send('<body></body>'));
+  app.get('/events', async (req, res) => (await openEventStream(req, res, strategy))?.send('hello'));
   app.post('/everywhere/:id', async (req, res) => res.end(await signOutEverywhere(req.params.id)));
   ${/^const server = .*/ms.exec(productionApp())[0]}
   acceptWebSockets(server, strategy, () => {}, { path: '/ws' });
   attachSocketIo(server, strategy);
   server.on('listening', () => console.log('Listening'));`;
 
-it('connections to one process end after a sign-out or a ban at another, and no others do', async () => {
-  write('.', SCRIPT, APP.replaceAll("from './", "from '../../docs/examples/"));
-  const [issuer, port] = [createTestIssuer(), await freePort()];
-  await startRedis(port);
+const OPEN = { isOpen: true };
+const closed = (code) => ({ isOpen: false, code });
+/** The slack is for the last check's own time, and for the close to arrive. */
+const A_MINUTE = 62_000;
+
+/** Two processes, with a Redis and a database of their own. */
+async function startSite() {
+  const [issuer, port, accounts] = [createTestIssuer(), await freePort(), new Map()];
+  const redis = await startRedis(port);
   const env = {
     ...variablesOf(issuer),
     DYNAMIC_JWKS_URI: (await listen(issuer)).jwksUri,
     DYNAMIC_API_BASE_URL: await serve((_, res) => res.writeHead(204).end()),
     DYNAMIC_REDIS_URL: `redis://127.0.0.1:${port}`,
+    DATABASE: await serve(async (req, res) => {
+      if (req.method === 'PUT') accounts.set(req.url.slice(1), await json(req));
+      res.end(JSON.stringify(accounts.get(req.url.slice(1)) ?? {}));
+    }),
   };
   async function startApp() {
     const PORT = await freePort();
@@ -53,32 +69,83 @@ it('connections to one process end after a sign-out or a ban at another, and no 
     return { ...app, url: `http://127.0.0.1:${PORT}` };
   }
   const [a, b] = await Promise.all([startApp(), startApp()]);
-  const tokenOf = (sub) => asCookie(issuer.accessToken({ sub, sid: sub }));
+  const tokenOf = (sub) => issuer.accessToken({ sub, sid: sub });
+  /** Each kind of connection to B, for each token. */
   const connect = (...tokens) =>
-    Promise.all(tokens.flatMap((token) => Object.values(CLIENTS).map((to) => to(b.url, token))));
-  const leavers = ['signs-out', 'banned', 'everywhere'].map(tokenOf);
-  const [leaving, staying] = [await connect(...leavers), await connect(tokenOf('stays'))];
-  const [OPEN, REFUSED] = [{ isOpen: true }, { isOpen: false, code: 'user_refused' }];
+    Promise.all(
+      tokens.flatMap((token) => Object.values(CLIENTS).map((to) => to(b.url, asCookie(token)))),
+    );
+  /** Stops Redis. Gives a function that starts it again, with its data. */
+  async function stopRedis() {
+    redisCli(port, 'save');
+    await redis.stop();
+    return () => startRedis(port, '--dir', redis.folder);
+  }
+  return { issuer, accounts, a, b, tokenOf, connect, stopRedis };
+}
 
-  // Redis fails each connection's first check.
-  let failures = 0;
-  b.child.stderr.on('data', (text) => (failures += String(text).split('_unavailable').length - 1));
-  refuseCommands(port);
-  await vi.waitFor(() => expect(failures).toBe(12), 60_000);
-  refuseCommands(port, false);
+async function throughSignOutsAndBans() {
+  const { issuer, accounts, a, b, tokenOf, connect, stopRedis } = await startSite();
+  const leavers = ['signs-out', 'banned', 'everywhere'].map(tokenOf);
+  const [leaving, thrown] = [await connect(...leavers), await connect(tokenOf('thrown'))];
+  // So many, that the outage is sure to meet some of their checks.
+  const staying = await connect(...Array(10).fill(tokenOf('stays')));
+  await sleep(17_000);
+  const restart = await stopRedis();
+  await sleep(5000).then(restart);
+  await sleep(43_000);
+  expect([...leaving, ...thrown, ...staying]).toMatchObject(Array(42).fill(OPEN));
 
   const signOut = event('user.session.revoked', issuer.environmentId, { id: 'signs-out' });
   expect(await deliver(a.url, signOut)).toBe(204);
-  for (const path of ['/ban/banned', '/everywhere/everywhere']) {
-    expect((await call(a.url + path, {}, 'POST')).status).toBe(200);
-  }
-  expect(leaving).toMatchObject(Array(9).fill(OPEN));
-  await vi.waitFor(() => expect(leaving).toMatchObject(Array(9).fill(REFUSED)), 60_000);
-  expect(await connect(...leavers)).toMatchObject(Array(9).fill(REFUSED));
+  accounts.set('banned', { banned: true }).set('thrown', { throws: true });
+  expect((await call(`${a.url}/everywhere/everywhere`, {}, 'POST')).status).toBe(200);
+  const ends = [...Array(9).fill(closed('user_refused')), ...Array(3).fill(closed('error'))];
+  await vi.waitFor(() => expect([...leaving, ...thrown]).toMatchObject(ends), A_MINUTE);
+  expect(await connect(...leavers)).toMatchObject(ends.slice(0, 9));
   expect([...staying, ...(await connect(tokenOf('everywhere')))]).toMatchObject(
-    Array(6).fill(OPEN),
+    Array(33).fill(OPEN),
   );
 
   b.child.kill('SIGTERM');
   await vi.waitFor(() => expect(b.child.exitCode).toBe(0), 15_000);
+}
+
+async function throughALongOutage() {
+  const { accounts, b, tokenOf, connect, stopRedis } = await startSite();
+  const lines = codeBlockWith('docs/frameworks.md', 'connect_error');
+  const { socket } = await runCode(
+    lines,
+    { getMinAuthToken: () => tokenOf('good'), EventSource: EventTarget },
+    { 'socket.io-client': { io: (options) => connectSocketIo(b.url, options) } },
+  );
+  const browser = await launchChromium();
+  onTestFinished(() => browser.close());
+  const page = await browser.newPage();
+  await page
+    .context()
+    .addCookies([{ name: 'DYNAMIC_JWT_TOKEN', value: tokenOf('good'), url: b.url }]);
+  await page.goto(b.url);
+  await page.evaluate(`${/const mayPass.*/.exec(lines)[0]} ${/const events.*/s.exec(lines)[0]}
+    window.greetings = 0;
+    events.onmessage = () => window.greetings++;`);
+  const state = async () => [socket.connected, await page.evaluate('greetings')];
+  await vi.waitFor(async () => expect(await state()).toEqual([true, 1]), 20_000);
+  const banned = await connect(tokenOf('banned'));
+
+  const [restart, twoMinutes] = [await stopRedis(), sleep(120_000)];
+  accounts.set('banned', { banned: true });
+  const ends = Array(3).fill(closed('user_unavailable'));
+  await vi.waitFor(() => expect(banned).toMatchObject(ends), A_MINUTE);
+  await twoMinutes;
+  expect(await state()).toEqual([false, 1]);
+  await restart();
+  await vi.waitFor(async () => expect(await state()).toEqual([true, 2]), 20_000);
+  expect(await connect(tokenOf('banned'))).toMatchObject(Array(3).fill(closed('user_refused')));
+}
+
+// Both mostly wait, so they run side by side.
+it('connections outlast a short outage, end within a minute of a sign-out or ban, and come back', async () => {
+  write('.', SCRIPT, APP.replaceAll("from './", "from '../../docs/examples/"));
+  await Promise.all([throughSignOutsAndBans(), throughALongOutage()]);
 });

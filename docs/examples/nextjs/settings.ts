@@ -12,10 +12,8 @@ export function readSettings(get = (name: string) => process.env[name]) {
   const customHostname = optional('DYNAMIC_CUSTOM_HOSTNAME');
   // A value of only commas gives an empty list, which the strategy refuses.
   const audience = optional('DYNAMIC_AUDIENCE')?.split(',').map(unquoted).filter(Boolean);
-  // Any other missing variable causes a visible error. This one would silently let more tokens in.
-  if (customHostname && !audience) {
-    console.warn("DYNAMIC_AUDIENCE is unset, so other sites' tokens are accepted too.");
-  }
+  // Only a live site has a custom hostname. With no audience, it would take other sites' tokens.
+  if (customHostname && !audience) throw new Error("Set DYNAMIC_AUDIENCE to your site's origin.");
   // A browser's CORS check would block a bare host's page before the strategy could log the cause.
   if (audience?.some((origin) => !origin.includes('://'))) {
     console.warn(

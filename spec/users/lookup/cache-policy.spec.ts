@@ -168,7 +168,9 @@ describe.each([
         later.push(load());
         await nextTurn();
       }
-      expect([api.lookups(), await finish()]).toEqual([1, 'old']);
+      expect(api.lookups()).toBe(1);
+      // With a store, the first request reads it again, by when the next answer has come.
+      expect(await finish()).toBe(createStore() ? 'new' : 'old');
       expect([await Promise.all(later), api.lookups()]).toEqual([Array(5).fill('new'), 2]);
     });
 
