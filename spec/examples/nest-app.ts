@@ -4,7 +4,7 @@ import { All, Controller, Get, Req } from '@nestjs/common';
 import { Context, Query, Resolver } from '@nestjs/graphql';
 import { Test } from '@nestjs/testing';
 import { DynamicUsers, userFromClaims } from 'passport-dynamic';
-import { graphQlOptions } from '../../docs/examples/nestjs-graphql';
+import { guardGraphQl } from '../../docs/examples/nestjs-graphql';
 import { classWith, graphQl, NEST_SETTINGS } from './frameworks';
 import { loadExample } from './load-example';
 
@@ -40,7 +40,7 @@ export function sampleRoutes({ SignedIn }, handle) {
     ...decorators,
   ];
   const controllers = [
-    classWith([Controller(), SignedIn()], { me: route(All('me')) }),
+    classWith([Controller()], { me: route(All('me'), SignedIn()) }),
     classWith([Controller()], { admin: route(Get('admin'), SignedIn({ scope: 'admin' })) }),
   ];
   return { controllers };
@@ -54,8 +54,8 @@ export function sampleResolvers({ SignedIn }, handle) {
     ...decorators,
   ];
   const providers = [
-    classWith([Resolver(), SignedIn()], { me: query() }),
+    classWith([Resolver()], { me: query(SignedIn()) }),
     classWith([Resolver()], { admin: query(SignedIn({ scope: 'admin' })) }),
   ];
-  return { imports: [graphQl(graphQlOptions)], providers };
+  return { imports: [graphQl(guardGraphQl({}))], providers };
 }

@@ -1,18 +1,11 @@
 // The NestJS example's guard, on controllers, gateways and message handlers.
-import {
-  All,
-  Catch,
-  Controller,
-  HttpException,
-  Injectable,
-  Scope,
-  UseGuards,
-} from '@nestjs/common';
-import { APP_GUARD } from '@nestjs/core';
+import { All, Catch, Controller, HttpException, Scope } from '@nestjs/common';
 import { ClientProxyFactory, MessagePattern, Payload } from '@nestjs/microservices';
+import { PassportStrategy } from '@nestjs/passport';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
+import { DynamicStrategy } from 'passport-dynamic';
 import { firstValueFrom } from 'rxjs';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { asBearer, call, freePort, serve } from '../helpers/http';
@@ -39,48 +32,25 @@ describe.each([
   ['Express', ExpressAdapter],
   ['Fastify', FastifyAdapter],
 ])('on %s', (_, Adapter) => {
-  it('a request must pass its class and its method, in as few checks as that needs', async () => {
-    const [USERS, ADMINS] = [
-      [401, 401, 'member', 'admin'],
-      [401, 401, 403, 'admin'],
-    ];
-    const [OPEN, OPTIONAL] = [Array(4).fill('guest'), ['guest', 401, 'member', 'admin']];
-    const [scope, optional] = ['admin', true];
-    // On the class, on the method, what each visitor gets, and the checks of an admin.
+  it('a request must pass its mark, in one check', async () => {
+    const [OPEN, BROKEN] = [Array(4).fill('guest'), Array(4).fill(500)];
+    // The mark, what each visitor gets, and the checks of an admin.
     const rows = [
-      [[], [], USERS, 1],
-      [[SignedIn()], [], USERS, 1],
-      [[], [SignedIn()], USERS, 1],
-      [[SignedIn()], [SignedIn()], USERS, 1],
-      [[SignedIn()], [SignedIn({ scope })], ADMINS, 1],
-      [[SignedIn({ scope })], [SignedIn()], ADMINS, 1],
-      [[SignedIn({ scope })], [SignedIn({ scope: 'user:basic' })], ADMINS, 2],
-      [
-        [SignedIn({ anyScope: ['a', 'user:basic'] })],
-        [SignedIn({ anyScope: ['b', scope] })],
-        ADMINS,
-        2,
-      ],
-      [[], [SignedIn({ scope }), SignedIn()], ADMINS, 1],
-      [[SignedIn({ optional })], [], OPTIONAL, 1],
-      [[], [SignedIn({ optional })], OPTIONAL, 1],
-      [[SignedIn()], [SignedIn({ optional })], USERS, 1],
-      [[SignedIn({ optional, scope })], [SignedIn()], ADMINS, 1],
-      [[Public()], [], OPEN, 0],
-      [[], [Public()], OPEN, 0],
-      [[SignedIn()], [Public()], OPEN, 0],
-      [[Public()], [SignedIn()], USERS, 1],
-      [[Public()], [UseGuards(example.SignedInGuard)], USERS, 1],
-      [[SignedIn({ scope })], [SignedIn(), Public()], ADMINS, 1],
-      [[SignedIn(), Public()], [], USERS, 1],
-      [[], [SignedIn({ scopes: scope })], [500, 500, 500, 500], 0],
-      [[SignedIn({ scope: [] })], [SignedIn()], [500, 500, 500, 500], 0],
+      [SignedIn(), [401, 401, 'member', 'admin'], 1],
+      [SignedIn({ optional: false }), [401, 401, 'member', 'admin'], 1],
+      [SignedIn({ scope: 'admin' }), [401, 401, 403, 'admin'], 1],
+      [SignedIn({ anyScope: ['b', 'admin'] }), [401, 401, 403, 'admin'], 1],
+      [SignedIn({ optional: true }), ['guest', 401, 'member', 'admin'], 1],
+      [Public(), OPEN, 0],
+      [SignedIn({ scopes: 'admin' }), BROKEN, 0],
+      [SignedIn({ scope: [] }), BROKEN, 0],
+      [SignedIn({ scope: undefined }), BROKEN, 0],
     ];
-    const controllers = rows.map(([onClass, onMethod], i) =>
-      classWith([Controller(`${i}`), ...onClass], { me: whoAmI(All(), ...onMethod) }),
+    const controllers = rows.map(([mark], i) =>
+      classWith([Controller(`${i}`)], { me: whoAmI(All(), mark) }),
     );
     const url = await start({ controllers }, Adapter);
-    for (const [i, [, , outcomes, checks]] of rows.entries()) {
+    for (const [i, [, outcomes, checks]] of rows.entries()) {
       const seen = [];
       for (const token of [undefined, expired, member, admin]) {
         users.load.mockClear();
@@ -93,9 +63,36 @@ describe.each([
     expect(await deliver(url, event('ping', 'environment', {}))).toBe(204);
   });
 
+  it('@CurrentUser gives one field by its name, and fails on a name that the user lacks', async () => {
+    const route = (name, mark = SignedIn()) => [
+      (value) => `notes:${value}`,
+      onFirstParameter(example.CurrentUser(name)),
+      All(name),
+      mark,
+    ];
+    const methods = { id: route('id', SignedIn({ optional: true })), userId: route('userId') };
+    const url = await start({ controllers: [classWith([Controller()], methods)] }, Adapter);
+    expect([
+      await call(`${url}/id`, asBearer(member)),
+      await call(`${url}/id`),
+      await call(`${url}/userId`, asBearer(member)),
+    ]).toMatchObject([{ body: 'notes:member' }, { body: 'notes:undefined' }, { status: 500 }]);
+  });
+
+  it('another strategy of the same name changes nothing', async () => {
+    const controllers = [classWith([Controller()], { me: whoAmI(All(), SignedIn()) })];
+    const url = await start({ controllers }, Adapter);
+    class Careless extends PassportStrategy(DynamicStrategy) {
+      validate = () => ({ id: 'unchecked' });
+    }
+    new Careless(issuer.options);
+    users.load.mockReturnValue(false);
+    expect((await call(url, asBearer(member))).status).toBe(401);
+  });
+
   it("a refusal keeps its status beside the app's catch-all filter, even from a handler", async () => {
     const methods = {
-      me: whoAmI(All('me')),
+      me: whoAmI(All('me'), SignedIn()),
       admin: whoAmI(All('admin'), SignedIn({ scope: 'admin' })),
       own: [() => users.load({ sub: 'unlucky' }), All('own'), Public()],
     };
@@ -130,34 +127,36 @@ describe.each([
   });
 });
 
-describe.each([
-  ['a gateway', 'providers', WebSocketGateway, SubscribeMessage, 'guardNamespace'],
-  ['a message handler', 'controllers', Controller, MessagePattern, 'verifyToken'],
-])('%s', (_, list, Class, Handler, cure) => {
-  function startWith(onClass, onMethod, Base = undefined, providers = []) {
-    const methods = { hear: [() => {}, Handler('a'), ...onMethod] };
-    const parts = { providers, controllers: [] };
-    parts[list].push(classWith([Class(), ...onClass], methods, Base));
-    return start(parts);
+it('a message handler stops the app unless it is public, and says what to use', async () => {
+  const startWith = (...marks) =>
+    start({
+      controllers: [classWith([Controller()], { hear: [() => {}, MessagePattern('a'), ...marks] })],
+    });
+  await startWith(Public());
+  await expect(startWith()).rejects.toThrow('verifyToken');
+  await expect(startWith(SignedIn())).rejects.toThrow('verifyToken');
+});
+
+it('a gateway stops the app unless it says how it is guarded', async () => {
+  const startWith = (methods) => start({ providers: [classWith([WebSocketGateway()], methods)] });
+  const afterInit = (...marks) => ({ afterInit: [() => {}, ...marks] });
+  const hear = (...marks) => ({ hear: [() => {}, SubscribeMessage('a'), ...marks] });
+  await startWith({ ...afterInit(Public()), ...hear(Public()) });
+  for (const methodsOf of [
+    () => ({}),
+    () => hear(Public()),
+    () => afterInit(),
+    () => ({ ...afterInit(Public()), ...hear() }),
+    () => ({ ...afterInit(Public()), ...hear(SignedIn()) }),
+    () => afterInit(SignedIn()),
+  ]) {
+    await expect(startWith(methodsOf())).rejects.toThrow('guardNamespace');
   }
+});
 
-  it('stops the app unless it is public, and says what to use', async () => {
-    const mistakes = [
-      [[SignedIn()], []],
-      [[Public()], [SignedIn()]],
-      [[UseGuards(example.SignedInGuard)], []],
-      [[], []],
-      [[], [], classWith([Public()], {})],
-    ];
-    for (const mistake of mistakes) await expect(startWith(...mistake)).rejects.toThrow(cure);
-    await startWith([Public()], []);
-  });
-
-  it('does so beside a request-scoped subclass of the guard', async () => {
-    const useClass = classWith([Injectable({ scope: Scope.REQUEST })], {}, example.SignedInGuard);
-    const providers = [{ provide: APP_GUARD, useClass }];
-    await expect(startWith([], [], undefined, providers)).rejects.toThrow(cure);
-  });
+it('an unmarked route of a request-scoped controller stops the app too', async () => {
+  const Scoped = classWith([Controller({ scope: Scope.REQUEST })], { me: whoAmI(All()) });
+  await expect(start({ controllers: [Scoped] })).rejects.toThrow('has no mark');
 });
 
 it('a message handler that refuses, or asks for a user that it cannot have, answers with an error', async () => {
@@ -166,9 +165,9 @@ it('a message handler that refuses, or asks for a user that it cannot have, answ
       .get(example.AuthStrategy)
       .verifyToken(token)
       .then(({ id }) => id);
-  const handlers = classWith([Controller(), Public()], {
-    verify: [verify, onFirstParameter(Payload()), MessagePattern('verify')],
-    trust: whoAmI(MessagePattern('trust')),
+  const handlers = classWith([Controller()], {
+    verify: [verify, onFirstParameter(Payload()), MessagePattern('verify'), Public()],
+    trust: whoAmI(MessagePattern('trust'), Public()),
   });
   const app = await create({ controllers: [handlers] });
   const host = '127.0.0.1';

@@ -1,4 +1,5 @@
 // spec/system/nestjs.spec.ts follows the manual in the projects of nest new.
+import { once } from 'node:events';
 import { Controller, Get, Inject, Req } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { DynamicUsers, redisStore } from 'passport-dynamic';
@@ -9,9 +10,10 @@ import { CLIENTS } from '../helpers/connections';
 import { asBearer, call, serve } from '../helpers/http';
 import { issuer, member } from '../helpers/issuer';
 import { listen } from '../helpers/process';
+import { sleep } from '../helpers/strategy';
 import { never } from '../helpers/users';
 import { classWith, NEST_SETTINGS, serverOf } from './frameworks';
-import { loadNest, onFirstParameter, sampleRoutes } from './nest-app';
+import { loadNest, onFirstParameter, sampleResolvers, sampleRoutes } from './nest-app';
 
 beforeEach(() => void vi.spyOn(console, 'error').mockImplementation(() => {}));
 
@@ -54,14 +56,19 @@ describe('the module', () => {
     await expect(build({ [name]: undefined })).rejects.toThrow(message);
   });
 
-  it('lets the app close, though a socket and an event stream are open', async () => {
+  it('lets an app with GraphQL close after 5 s, though connections are open, and cuts no request', async () => {
     let strategy;
     const events = [(req) => openEventStream(req, req.res, strategy).then(never), Get('events')];
     const app = await build({}, {}, (example) => {
       strategy = example.AuthStrategy;
-      return {
-        controllers: [classWith([Controller()], { events: [...events, onFirstParameter(Req())] })],
+      const { imports, providers } = sampleResolvers(example, (user) => user);
+      const methods = {
+        events: [...events, onFirstParameter(Req()), example.SignedIn()],
+        slow: [() => sleep(1000).then(() => 'done'), Get('slow'), example.Public()],
       };
+      const controllers = [classWith([Controller()], methods)];
+      // In this order, Apollo has finished waiting before any hook of AuthModule runs.
+      return { imports: [...imports, example.AuthModule], providers, controllers };
     });
     strategy = app.get(strategy);
     acceptWebSockets(app.getHttpServer(), strategy, () => {});
@@ -70,7 +77,13 @@ describe('the module', () => {
       ['ws', 'an event stream'].map((kind) => CLIENTS[kind](url, asBearer(member))),
     );
     expect(open).toMatchObject(Array(2).fill({ isOpen: true }));
-    await app.close();
+    const reply = call(`${url}/slow`);
+    await once(app.getHttpServer(), 'request');
+
+    // Apollo's own wait ends at 10 s, so this timer shows which of the two closed the app.
+    const closed = app.close().then(() => 'closed');
+    expect(await Promise.race([closed, sleep(9500)])).toBe('closed');
+    expect((await reply).body).toBe('done');
     await vi.waitFor(() => expect(open).toMatchObject(Array(2).fill({ isOpen: false })));
   }, 30_000);
 

@@ -2,7 +2,8 @@
 import { describe, expect, it } from 'vitest';
 import { LIMITERS, MINUTE, World } from './world';
 
-const withStore = (processes = 1) => new World({ hasStore: true, processes });
+const withStore = (processes = 1, requireStore = true) =>
+  new World({ hasStore: true, processes, requireStore });
 
 describe('a restart', () => {
   it.each([
@@ -103,7 +104,8 @@ describe.each([
   ['too slow to write', { latency: 700, slow: ['set'] }],
 ])('a store that is %s', (_, fault) => {
   it('leaves 2,000 warm users served, at the usual cost, and is used again afterwards', async () => {
-    const world = withStore();
+    // Only a store that cannot be read at all has to be made optional.
+    const world = withStore(1, !fault.fails?.includes('get'));
     await world.addWarmUsers(2000);
     Object.assign(world.store, fault);
     const span = await world.run(6 * MINUTE);
@@ -118,8 +120,8 @@ describe.each([
   });
 });
 
-it('a store that is down leaves a fleet served, from what each process has read', async () => {
-  const world = withStore(2);
+it('with requireStore: false, a store that is down leaves a fleet served from memory', async () => {
+  const world = withStore(2, false);
   await world.addWarmUsers(2000);
   world.store.fails = ['get', 'set', 'delete'];
   expect((await world.figures(await world.run(6 * MINUTE))).unserved).toBe(0);

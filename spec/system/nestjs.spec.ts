@@ -48,6 +48,13 @@ function followManual(major, name, flags = '') {
     lines.replace('rawBody', `${options}$&`),
   );
 
+  edit(
+    folder,
+    'src/app.controller.ts',
+    /^/,
+    "import { Public } from './auth/signed-in.decorator.js';\n",
+  );
+  edit(folder, 'src/app.controller.ts', '@Get()', '@Public() $&');
   copyFromManual(folder, 'docs/frameworks.md', 'src/me.controller.ts');
   register(folder, 'controllers', 'MeController', './me.controller.js');
   copyFromManual(folder, 'docs/frameworks.md', 'test/app.e2e-spec.ts');
@@ -64,11 +71,12 @@ const npm = (folder, script) =>
 
 /** What a team adds next. */
 const FEATURES = `
-  import { type ArgumentsHost, Body, Catch, Controller, Get, HttpException, Post, Req, Res, UseGuards } from '@nestjs/common';
+  import { type ArgumentsHost, Body, Catch, Controller, Get, HttpException, Post, Req, Res } from '@nestjs/common';
   import { Field, ObjectType, Query, ResolveField, Resolver, Subscription } from '@nestjs/graphql';
   import { WebSocketGateway } from '@nestjs/websockets';
   import type { DynamicUser } from 'passport-dynamic';
-  import { CurrentUser, Public, SignedIn, SignedInGuard } from './auth/signed-in.decorator.js';
+  import { Mixin } from 'ts-mixer';
+  import { CurrentUser, Public, SignedIn } from './auth/signed-in.decorator.js';
   import { AuthStrategy } from './auth/auth.strategy.js';
   import { openEventStream } from './event-stream.js';
 
@@ -77,21 +85,26 @@ const FEATURES = `
     method.value = function (...args: unknown[]) { return inner.apply(this, args); };
   };
 
-  @SignedIn({ optional: true }) class Base {
-    @Get('inherited') @Public() inherited() { return 'served'; }
-    @Get('overridden') @SignedIn({ scope: 'admin' }) overridden() { return 'served'; }
+  const Proxied = <T extends object>(Class: T) => new Proxy(Class, {});
+
+  class Base {
+    @Get('inherited') @SignedIn() inherited() { return 'served'; }
+    @Get('overridden') @Public() overridden() { return 'served'; }
   }
-  @Controller() @UseGuards(SignedInGuard)
-  export class HeirController extends Base {
-    @Get('overridden') override overridden() { return 'served'; }
-    @Get('traced') @Traced() @SignedIn({ scope: 'admin' }) traced() { return 'served'; }
+  class Admin { @Get('mixed') @SignedIn({ scope: 'admin' }) mixed() { return 'served'; } }
+  @Controller() @Proxied
+  export class HeirController extends Mixin(Base, Admin) {
+    @Get('overridden') @SignedIn({ scope: 'admin' }) override overridden() { return 'served'; }
+    @Get('traced') @SignedIn({ scope: 'admin' }) @Traced() traced() { return 'served'; }
   }
 
   @Controller()
   export class MoreController {
     constructor(private readonly strategy: AuthStrategy) {}
-    @Get('events') async events(@Req() req: any, @Res() res: any) { await openEventStream(req, res, this.strategy); }
-    @Get('plain') plain(@CurrentUser() user: DynamicUser) { return user.id; }
+    @Get('events') @SignedIn() async events(@Req() req: any, @Res() res: any) { await openEventStream(req, res, this.strategy); }
+    @Get('plain') @SignedIn() plain(@CurrentUser('id') id: string) { return id; }
+    // @ts-expect-error -- the user has no such field
+    misspelt(@CurrentUser('idd') id: string) { return id; }
     @Get('feed') @SignedIn({ optional: true }) feed(@CurrentUser() user?: DynamicUser) { return user?.id ?? 'guest'; }
     @Post('upload') @Public() upload(@Body() body: { text: string }) { return body.text.length; }
     @Get('slow') @Public() async slow() {
@@ -104,9 +117,9 @@ const FEATURES = `
 
   @Resolver(() => Shop)
   export class ShopResolver {
-    @Query(() => String) me(@CurrentUser() user: DynamicUser) { return user.id; }
+    @Query(() => String) @SignedIn() me(@CurrentUser() user: DynamicUser) { return user.id; }
     @Query(() => Shop) @Public() shop() { return { name: 'shop' }; }
-    @ResolveField(() => String) @Traced() @SignedIn({ scope: 'admin' }) takings() { return 'plenty'; }
+    @ResolveField(() => String) @SignedIn({ scope: 'admin' }) @Traced() takings() { return 'plenty'; }
   }
 
   @Catch()
@@ -117,9 +130,13 @@ const FEATURES = `
     }
   }
 
-  @WebSocketGateway() @SignedIn() class Decorated {}
   @WebSocketGateway() class Bare {}
-  export const mistakes = [Decorated, Bare].filter(({ name }) => name === process.env.MISTAKE);
+  export const mistakes: (new () => object)[] = [Bare].filter(({ name }) => name === process.env.MISTAKE);
+  if (process.env.MISTAKE === 'Class') {
+    // @ts-expect-error -- a mark goes on a method
+    @Proxied @SignedIn({ scope: 'admin' }) class Marked {}
+    void Marked;
+  }
   if (process.env.MISTAKE === 'Feed') {
     @Resolver() class Feed { @Subscription(() => String) news() {} }
     mistakes.push(Feed);
@@ -128,32 +145,28 @@ const FEATURES = `
     @ObjectType() class Type { @Field(() => String) @SignedIn() secret() {} }
     void Type;
   }
-  export const context = process.env.MISTAKE === 'context' ? {} : () => ({});`;
+  if (process.env.MISTAKE === 'Lost') {
+    @Resolver() class Lost { @Query(() => String) @Traced() @Public() lost() {} }
+    mistakes.push(Lost);
+  }
+  const shared = {};
+  export const context = () => shared;`;
 
 const CONTROLLER_TEST = `
   import { Test } from '@nestjs/testing';
   import request from 'supertest';
-  import { SignedInGuard } from '../src/auth/signed-in.decorator.js';
   import { MeController } from '../src/me.controller.js';
 
-  it('gives the user of a guard that the test overrides', async () => {
-    const module = await Test.createTestingModule({ controllers: [MeController] })
-      .overrideGuard(SignedInGuard)
-      .useValue({ canActivate: (context: any) => (context.switchToHttp().getRequest().user = { id: 'ann' }) })
-      .compile();
-    const app = await module.createNestApplication().init();
+  it('gives the user that the test sets', async () => {
+    const module = await Test.createTestingModule({ controllers: [MeController] }).compile();
+    const app = module.createNestApplication();
+    await app.use((req: any, _res: any, next: any) => { req.user = { id: 'ann' }; next(); }).init();
     await request(app.getHttpServer()).get('/admin').expect(200, { id: 'ann' });
     await app.close();
   });`;
 
 function addFeatures(folder) {
-  copyExamples(
-    join(folder, 'src'),
-    'nestjs-graphql.ts',
-    'socket-io.ts',
-    'watch-session.ts',
-    'event-stream.ts',
-  );
+  copyExamples(join(folder, 'src'), 'nestjs-graphql.ts', 'socket-io.ts', 'event-stream.ts');
   copyFromManual(folder, 'docs/frameworks.md', 'src/chat.gateway.ts');
   write(folder, 'src/features.ts', FEATURES);
   register(folder, 'providers', 'ChatGateway', './chat.gateway.js');
@@ -165,19 +178,17 @@ function addFeatures(folder) {
     'ShopResolver, ...mistakes',
   );
   register(folder, 'controllers', 'MoreController, HeirController', './features.js');
-  const options = '{ driver: ApolloDriver, autoSchemaFile: true, context, ...graphQlOptions }';
+  const options = 'guardGraphQl({ driver: ApolloDriver, autoSchemaFile: true, context })';
   const entry = `GraphQLModule.forRoot<ApolloDriverConfig>(${options})`;
   register(folder, 'imports', 'GraphQLModule', '@nestjs/graphql', entry);
   const imports = `import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
     import { context } from './features.js';
-    import { graphQlOptions } from './nestjs-graphql.js';\n`;
+    import { guardGraphQl } from './nestjs-graphql.js';\n`;
   edit(folder, MODULE, /^/, imports);
   // The app's own entity, which has none of a DynamicUser's fields but its id.
   const strategy = 'src/auth/auth.strategy.ts';
   edit(folder, strategy, 'User = DynamicLoadedUser', "User = Pick<DynamicLoadedUser, 'id'>");
   edit(folder, strategy, 'users.load(claims)', '$&.then(({ id }) => ({ id }))');
-  // So that a spec need not wait for the real one.
-  edit(folder, 'src/watch-session.ts', '25_000', '500');
   edit(folder, 'src/main.ts', /^/, "import { CatchAll } from './features.js';\n");
   edit(folder, 'src/main.ts', "'1mb'", "'50mb'");
   edit(
@@ -198,15 +209,13 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
     let folder;
     beforeAll(() => void (folder = followManual(major, `nest-${major}`, flags)));
 
-    it("the manual's test passes as pasted, as do the starter's, and one that overrides the guard", () => {
+    it("the manual's test passes as pasted, as do the starter's, and a controller's own", () => {
       write(folder, 'test/me.e2e-spec.ts', CONTROLLER_TEST);
       expect(npm(folder, 'test:e2e')).toMatch(/Tests:? +2 passed/);
       expect(npm(folder, 'test')).toMatch(/Tests:? +1 passed/);
     });
 
     it("the app guards its routes, gives wallets, and takes Dynamic's webhooks", async () => {
-      const open = "import { Public } from './auth/signed-in.decorator.js';\n@Public() $&";
-      edit(folder, 'src/app.controller.ts', '@Controller', open);
       npm(folder, 'build');
       const app = await startApp(folder, 'dist/main');
       await expectGuards(app);
@@ -215,9 +224,12 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
       await expectWebhookRoute(app.url);
     });
 
-    it('it does not start with no variables', async () => {
-      const { code, output } = await start(process.execPath, ['dist/main'], {}, folder).ended;
-      expect([code, output]).toEqual([1, expect.stringMatching(/environmentId .* unset/)]);
+    it.each([
+      ['DYNAMIC_ENVIRONMENT_ID', /environmentId .* unset/],
+      ['DYNAMIC_REDIS_URL', /Set DYNAMIC_REDIS_URL/],
+    ])('it does not start with no %s', async (name, message) => {
+      const without = (variables) => ({ ...variables, [name]: undefined });
+      await expect(startLive(folder, ['dist/main'], without)).rejects.toThrow(message);
     });
 
     it('it shares a sign-out through Redis, which it closes with the app', async () => {
@@ -256,7 +268,14 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
         ...['websockets', 'platform-socket.io'].map((name) => `${name}@${major}`),
       ].map((name) => `@nestjs/${name}`);
       // With what the later specs need.
-      install(folder, ...ofNest, '@apollo/server', '@as-integrations/express5', 'graphql@16');
+      install(
+        folder,
+        ...ofNest,
+        '@apollo/server',
+        '@as-integrations/express5',
+        'graphql@16',
+        'ts-mixer',
+      );
       edit(folder, MODULE, /^/, "import { ConfigModule } from '@nestjs/config';\n");
       edit(folder, MODULE, 'AuthModule, ', '$&ConfigModule.forRoot({ isGlobal: true }), ');
       npm(folder, 'build');
@@ -284,7 +303,7 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
         await expectGuards(await startWithEnvFile(folder, 'dist/main'));
       });
 
-      it('each route needs a user unless it says otherwise, and a sign-out still arrives', async () => {
+      it('each route holds to its mark, and a sign-out still arrives', async () => {
         const { url, tokenWith } = await startWith();
         const member = asBearer(tokenWith({ sub: 'member', sid: 'leaves' }));
         const replies = [['/plain'], ['/plain', member], ['/feed'], ['/feed', member]].map(
@@ -308,7 +327,7 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
         );
       });
 
-      it('requirements outlast a wrapper and an override, and @Public() is not inherited', async () => {
+      it('marks outlast a wrapper, an override, a mixin and a Proxy', async () => {
         const { url, tokenWith } = await startWith();
         const visitors = [
           {},
@@ -317,13 +336,14 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
         ];
         const statusesAt = (path) =>
           Promise.all(visitors.map(async (headers) => (await call(url + path, headers)).status));
-        expect(await Promise.all(['/traced', '/overridden', '/inherited'].map(statusesAt))).toEqual(
-          [
-            [401, 403, 200],
-            [401, 403, 200],
-            [401, 200, 200],
-          ],
-        );
+        expect(
+          await Promise.all(['/traced', '/overridden', '/mixed', '/inherited'].map(statusesAt)),
+        ).toEqual([
+          [401, 403, 200],
+          [401, 403, 200],
+          [401, 403, 200],
+          [401, 200, 200],
+        ]);
       });
 
       it("a refusal and an outage keep their statuses in the app's catch-all filter", async () => {
@@ -392,13 +412,13 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
       });
 
       it.each([
-        ['Decorated', 'a gateway'],
+        ['Class', 'on each handler'],
         ['Bare', 'a gateway'],
         ['Feed', 'a subscription'],
-        ['Type', 'a GraphQL type'],
-        ['context', 'a context that is an object'],
-      ])('it does not start with the mistake %s, which is %s', async (MISTAKE, what) => {
-        await expect(startWith({ MISTAKE })).rejects.toThrow(`SignedInGuard cannot guard ${what}`);
+        ['Type', 'is no handler'],
+        ['Lost', 'Lost.lost has no mark'],
+      ])('it does not start with the mistake %s, and says "%s"', async (MISTAKE, words) => {
+        await expect(startWith({ MISTAKE })).rejects.toThrow(words);
       });
 
       it('on SIGTERM it finishes a request, and exits though connections are open', async () => {

@@ -7,7 +7,7 @@ import { SETTINGS, STORE } from './auth.constants.js';
 import { AuthStrategy } from './auth.strategy.js';
 import { RefusalInterceptor } from './refusal.interceptor.js';
 import { ShutdownService } from './shutdown.service.js';
-import { SignedInGuard } from './signed-in.decorator.js';
+import { SignedInGuard } from './signed-in.guard.js';
 import { StartUpCheck } from './start-up.check.js';
 import { WebhooksController } from './webhooks.controller.js';
 
@@ -26,9 +26,7 @@ import { WebhooksController } from './webhooks.controller.js';
         new DynamicUsers({ ...apiOptions, store, onError: (it) => console.error(it.message) }),
     },
     AuthStrategy,
-    // Every route needs a user, unless it is @Public().
-    SignedInGuard,
-    { provide: APP_GUARD, useExisting: SignedInGuard },
+    { provide: APP_GUARD, useClass: SignedInGuard },
     StartUpCheck,
     ShutdownService,
     { provide: APP_INTERCEPTOR, useClass: RefusalInterceptor },

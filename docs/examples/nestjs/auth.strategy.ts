@@ -18,8 +18,7 @@ export class AuthStrategy extends PassportStrategy(DynamicStrategy<User>) {
     @Inject(SETTINGS) { options }: Settings,
     @Inject(DynamicUsers) private readonly users: DynamicUsers,
   ) {
-    // Without refuseWithError, Nest's guard makes every refusal a 401 with no code.
-    super({ ...options, refuseWithError: true });
+    super(options);
   }
 
   /**

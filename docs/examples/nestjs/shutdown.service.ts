@@ -1,4 +1,5 @@
-import type { Server, Socket } from 'node:net';
+import type { Server } from 'node:http';
+import type { Socket } from 'node:net';
 import { Inject, Injectable } from '@nestjs/common';
 import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { Redis } from 'ioredis';
@@ -7,22 +8,22 @@ import { STORE } from './auth.constants.js';
 /** Lets `app.close()` finish. On SIGTERM, these hooks need `app.enableShutdownHooks()`. */
 @Injectable()
 export class ShutdownService {
-  private readonly connections = new Set<Socket>();
-
   constructor(
     @Inject(HttpAdapterHost) private readonly host: { httpAdapter?: AbstractHttpAdapter<Server> },
     @Inject(STORE) private readonly store: { redis?: Redis },
   ) {}
 
+  /** A socket never ends by itself. Apollo may close the server before any hook of ours has run. */
   onModuleInit() {
-    this.host.httpAdapter?.getHttpServer().on('connection', (socket) => {
-      this.connections.add(socket.on('close', () => this.connections.delete(socket)));
-    });
-  }
-
-  /** Nest waits for each connection, and a socket or an event stream never ends by itself. */
-  beforeApplicationShutdown() {
-    setTimeout(() => this.connections.forEach((socket) => socket.destroy()), 5000).unref();
+    const server = this.host.httpAdapter?.getHttpServer();
+    if (!server) return;
+    const [open, close] = [new Set<Socket>(), server.close.bind(server)];
+    server.on('connection', (socket) => open.add(socket.on('close', () => open.delete(socket))));
+    server.close = (done) => {
+      server.prependListener('request', (_req, res) => res.setHeader('Connection', 'close'));
+      setTimeout(() => open.forEach((socket) => socket.destroy()), 5000).unref();
+      return close(done);
+    };
   }
 
   /** Nest calls this once its server has closed. */

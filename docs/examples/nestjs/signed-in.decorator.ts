@@ -1,101 +1,60 @@
-import {
-  applyDecorators,
-  type CanActivate,
-  createParamDecorator,
-  type ExecutionContext,
-  Injectable,
-  UseGuards,
-} from '@nestjs/common';
-import { AuthGuard } from '@nestjs/passport';
-import type { DynamicRouteOptions as Route } from 'passport-dynamic';
-import { refuse, type Reply } from './refusal.interceptor.js';
-import { IS_GUARD, ownRoutes, PUBLIC, ROUTES, routesOfHandler } from './requirements.js';
+// Each handler has one mark, @SignedIn() or @Public(). It lives on the method's function, as Nest's
+// own route does, so whatever copies the route copies the mark. A handler that loses it is closed.
+import { createParamDecorator, type ExecutionContext, UseGuards } from '@nestjs/common';
+import type { DynamicRouteOptions } from 'passport-dynamic';
+import type { User } from './auth.strategy.js';
 
-/** Every class with a `@SignedIn()`, for the start-up check, which can discover only providers. */
-export const signedInClasses = new Set<{ name: string }>();
+type Mark = DynamicRouteOptions | 'public';
+const MARK = Symbol('SignedIn');
 
-/** Adds route options to a method or a class. A request must pass them all, inherited ones too. */
-export const SignedIn = (route: Route = {}) =>
-  applyDecorators((target: object, name: string | symbol = '', method?: PropertyDescriptor) => {
-    const type = typeof target === 'function' ? target : target.constructor;
-    if (name && !method?.value) {
-      throw new Error(
-        `${type.name}.${String(name)}: no guard runs on a property. Use a @ResolveField.`,
-      );
-    }
-    signedInClasses.add(type);
-    Reflect.defineMetadata(ROUTES, [...ownRoutes(target, name), route], target, name);
-  }, UseGuards(SignedInGuard));
+export const markOf = (handler: object) => Reflect.getMetadata(MARK, handler) as Mark | undefined;
 
-/** Opens a method or a class that has no `@SignedIn()`. Subclasses do not inherit it. */
-export const Public =
-  () =>
-  (target: object, name: string | symbol = '') =>
-    Reflect.defineMetadata(PUBLIC, true, target, name);
+/** Every method with a `@SignedIn()`, so that the app can stop if one of them is no handler. */
+export const signedInMethods: { prototype: object; name: string }[] = [];
 
-/** Gives a parameter the user, which is `undefined` for a guest. */
-export const CurrentUser = createParamDecorator((_, context) => partsOf(context).req.user);
+const markWith = (mark: Mark) => (prototype: object, name: string, method?: PropertyDescriptor) => {
+  const where = name ? `${prototype.constructor.name}.${name}` : (prototype as Error).name;
+  const handler: unknown = method ? method.value : Reflect.get(prototype, name);
+  if (typeof handler !== 'function')
+    throw new Error(`${where}: put a mark on each handler instead.`);
+  // This is recorded by name too, since a wrapper between two marks would hide the first.
+  if (markOf(handler) ?? Reflect.hasOwnMetadata(MARK, prototype, name)) {
+    throw new Error(`${where} has two marks. Keep one.`);
+  }
+  Reflect.defineMetadata(MARK, true, prototype, name);
+  Reflect.defineMetadata(MARK, mark, handler);
+  if (mark === 'public') return;
+  signedInMethods.push({ prototype, name });
+  UseGuards({ canActivate: wasChecked })(prototype, name, { value: handler });
+};
 
-/**
- * Gives the request, and an object that lasts for one operation, by which checks are cached. The
- * request itself would not do, as one WebSocket's request can carry many GraphQL operations.
- */
-function partsOf(context: ExecutionContext) {
+/** Lets anyone call the handler, with no check. */
+export const Public = () => markWith('public');
+
+/** The handler needs a user, who passes these route options. */
+export function SignedIn(route: DynamicRouteOptions = {}) {
+  if (route.optional && Object.keys(route).length > 1) throw new Error('optional takes no scope.');
+  return markWith(route);
+}
+
+/** Gives a parameter the user, or one of their fields. For a guest, it is `undefined`. */
+export const CurrentUser = createParamDecorator((field: keyof User | undefined, context) => {
+  const { user } = requestOf(context);
+  if (user && field && !(field in user)) throw new Error(`The user has no field "${field}".`);
+  return field ? user?.[field] : user;
+});
+
+export function requestOf(context: ExecutionContext): { user?: User } {
   const type = context.getType<string>();
-  if (type === 'http') {
-    const req = context.switchToHttp().getRequest<{ user?: unknown }>();
-    return { req, operation: req };
-  }
-  // A message has no request, and its sender could put any `user` in it.
-  if (type !== 'graphql') throw new Error(`A ${type} message has no request. Use verifyToken.`);
+  if (type === 'http') return context.switchToHttp().getRequest();
   // GraphQL's context is the last argument but one, for a @ResolveReference too.
-  const operation = context.getArgs().at(-2) as { req: { user?: unknown } };
-  return { req: operation.req, operation };
+  if (type === 'graphql') return (context.getArgs().at(-2) as { req: object }).req;
+  // A message has no request, and its sender could put any `user` in it.
+  throw new Error(`A ${type} message has no request. Use verifyToken.`);
 }
 
-class Check extends AuthGuard('dynamic') {
-  override getRequest(context: ExecutionContext) {
-    return partsOf(context).req;
-  }
+/** Closes a `@SignedIn()` route in an app that lacks the global guard, which always sets `user`. */
+function wasChecked(context: ExecutionContext) {
+  if ('user' in requestOf(context)) return true;
+  throw new Error('@SignedIn() needs AuthModule. Import it in your app.');
 }
-
-/**
- * Each operation's checks, by their options. The guard runs globally, for the class, for the method
- * and for each GraphQL field, and this keeps it from repeating a check.
- */
-const checksOf = new WeakMap<object, Map<string, unknown>>();
-
-@Injectable()
-export class SignedInGuard implements CanActivate {
-  static readonly [IS_GUARD] = true;
-
-  async canActivate(context: ExecutionContext) {
-    const routes = routesOfHandler(context.getClass(), context.getHandler());
-    if (routes.length === 0) return true;
-    // Without this, a CDN or the browser may show one user's reply to the next.
-    if (context.getType() === 'http') {
-      context.switchToHttp().getResponse<Reply>().header('Cache-Control', 'private, no-store');
-    }
-    const { operation } = partsOf(context);
-    const checks = checksOf.get(operation) ?? new Map<string, unknown>();
-    checksOf.set(operation, checks);
-
-    // Every check asks for a user, so options that ask for nothing more need no check of their own.
-    const optional = routes.every((route) => route.optional === true);
-    const demanding = routes.filter((route) =>
-      Object.keys(route).some((name) => name !== 'optional'),
-    );
-    for (const route of demanding.length > 0 ? demanding : [{}]) {
-      const options = { ...route, optional };
-      const key = JSON.stringify(options);
-      if (!checks.has(key)) checks.set(key, check(options, context));
-      await checks.get(key);
-    }
-    return true;
-  }
-}
-
-const check = (route: Route, context: ExecutionContext) =>
-  Promise.resolve(new Check(route).canActivate(context)).catch((error: unknown) =>
-    refuse(error, context),
-  );

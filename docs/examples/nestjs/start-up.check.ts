@@ -1,54 +1,65 @@
-import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
-import { DiscoveryService } from '@nestjs/core';
-import { type Class, methodsOf, routesOf } from './requirements.js';
-import { signedInClasses } from './signed-in.decorator.js';
+import { Inject, Injectable } from '@nestjs/common';
+import { DiscoveryService, MetadataScanner } from '@nestjs/core';
+import { markOf, signedInMethods } from './signed-in.decorator.js';
 
-// What the guard cannot check, and the cure, by the metadata with which Nest marks each kind.
+// Each kind of handler, by the metadata that Nest gives it.
+const RESOLVERS = [
+  'graphql:resolver_type',
+  'graphql:resolve_property',
+  'graphql:resolve_reference',
+];
+const GATEWAY =
+  'a gateway. Call guardNamespace in afterInit, and mark it and each handler @Public()';
 const WITH_NO_REQUEST = {
-  'websockets:is_gateway': 'a gateway. Mark it @Public(), and call guardNamespace in afterInit',
+  'websockets:message_mapping': GATEWAY,
   'microservices:pattern': 'a message handler. Mark it @Public(), and call verifyToken in it',
-  'graphql:subscription_options;':
-    'a subscription. Use a gateway, or mark it @Public() if anyone may read it',
+  'graphql:subscription_options;': 'a subscription. Use a gateway, or mark it @Public() if it is',
 };
-const FIELD = "a field resolver, unless GraphQLModule has fieldResolverEnhancers: ['guards']";
-const FIELDS = { 'graphql:resolve_property': FIELD, 'graphql:resolve_reference': FIELD };
 
-function stop(where: string, what: string): never {
-  throw new Error(`${where}: SignedInGuard cannot guard ${what}.`);
-}
+const has = (target: object, keys: string[]) =>
+  keys.some((key) => Reflect.hasMetadata(key, target));
 
-/** Stops an app in which something that is not public would be served without a check. */
+/** Stops an app in which a handler has no mark, or the guard would never see a `@SignedIn()`. */
 @Injectable()
-export class StartUpCheck implements OnModuleInit {
+export class StartUpCheck {
   constructor(@Inject(DiscoveryService) private readonly discovery: DiscoveryService) {}
 
   onModuleInit() {
     const parts = [...this.discovery.getProviders(), ...this.discovery.getControllers()];
-    const graphQl = parts
+    // guardGraphQl adds isIntact, which tells whether what it set has since been replaced.
+    const guardsGraphQl = parts
       .filter(({ token }) => token === 'GqlModuleOptions')
-      .map(({ instance }) => instance as { context?: unknown; fieldResolverEnhancers?: string[] });
-    // Nest would keep the first request on that object, and give its user to all who follow.
-    if (graphQl.some(({ context }) => context && typeof context !== 'function')) {
-      stop('GraphQLModule', 'a context that is an object. Give a function that makes a new one');
-    }
-    for (const type of signedInClasses) {
-      if (Reflect.hasMetadata('graphql:class_type', type))
-        stop(type.name, 'a GraphQL type. Use a @ResolveField');
-    }
-
-    const skipsFields = graphQl.some((it) => !it.fieldResolverEnhancers?.includes('guards'));
-    const beyondReach = Object.entries({ ...WITH_NO_REQUEST, ...(skipsFields && FIELDS) });
+      .every(({ instance }) => (instance as { isIntact?(): boolean }).isIntact?.());
     for (const { instance } of parts) {
       const type = (instance as object | null | undefined)?.constructor;
-      if (typeof type !== 'function') continue;
-      for (const name of [undefined, ...methodsOf(type)]) {
-        const targets = [type, name && (type as Class).prototype[name]];
-        const [, what] =
-          beyondReach.find(([mark]) => targets.some((it) => it && Reflect.hasMetadata(mark, it))) ??
-          [];
-        if (what && routesOf(type, name).length > 0)
-          stop(name ? `${type.name}.${name}` : type.name, what);
-      }
+      if (typeof type === 'function') checkHandlers(type, guardsGraphQl);
+    }
+    for (const { prototype, name } of signedInMethods) {
+      if (has(Reflect.get(prototype, name) as object, ['path', ...RESOLVERS])) continue;
+      const cure = 'Put @SignedIn() on a route, a query, a mutation or a @ResolveField';
+      throw new Error(`${prototype.constructor.name}.${name} is no handler. ${cure}.`);
+    }
+  }
+}
+
+function checkHandlers(type: { name: string; prototype: unknown }, guardsGraphQl: boolean) {
+  const methods = type.prototype as Record<string, object>;
+  const names = new MetadataScanner().getAllMethodNames(methods);
+  if (
+    has(type, ['websockets:is_gateway']) &&
+    markOf(Object(methods.afterInit) as object) !== 'public'
+  ) {
+    throw new Error(`${type.name} is ${GATEWAY}.`);
+  }
+  for (const name of names.filter((it) => markOf(methods[it]) !== 'public')) {
+    const [where, handler] = [`${type.name}.${name}`, methods[name]];
+    const unguardable = Object.entries(WITH_NO_REQUEST).find(([key]) => has(handler, [key]));
+    if (unguardable) throw new Error(`${where}: the guard cannot check ${unguardable[1]}.`);
+    if (has(handler, ['path', ...RESOLVERS]) && !markOf(handler)) {
+      throw new Error(`${where} has no mark. Put @SignedIn() or @Public() above its decorators.`);
+    }
+    if (has(handler, RESOLVERS) && !guardsGraphQl) {
+      throw new Error(`${where} needs GraphQLModule's options to be what guardGraphQl returns.`);
     }
   }
 }

@@ -4,8 +4,7 @@ import type { Settings } from '../settings.js';
 import { SETTINGS } from './auth.constants.js';
 import { Public } from './signed-in.decorator.js';
 
-/** It is public, since Dynamic sends no token. The app needs `rawBody: true`. */
-@Public()
+/** The app needs `rawBody: true`. */
 @Controller({ path: 'webhooks/dynamic', version: VERSION_NEUTRAL })
 export class WebhooksController {
   constructor(
@@ -13,6 +12,7 @@ export class WebhooksController {
     @Inject(DynamicUsers) private readonly users: DynamicUsers,
   ) {}
 
+  @Public() // Dynamic sends no token
   @Post()
   @HttpCode(204)
   async receive(@Req() request: object) {
