@@ -21,7 +21,7 @@ export interface Get extends HttpSettings {
   readonly isMissing?: (body: string) => boolean;
 }
 
-/** What is sure to be there in any library's response, or a test's mock of one. */
+/** A reply from the app's own `fetch`, which may be any library's. */
 type Reply = Pick<Response, 'ok'> & Partial<Response>;
 
 /** One GET: no cache, no redirect, a bounded size, and one deadline from connect to last byte. */
@@ -60,16 +60,15 @@ async function send({ fetch = globalThis.fetch, ...get }: Get, signal: AbortSign
 const isReply = (value: unknown): value is Reply =>
   isFields(value) && typeof value.ok === 'boolean';
 
-async function readText(reply: Reply, mebibytes: number, signal: AbortSignal): Promise<string> {
-  const bytes = await readBytes(await bodyOf(reply), mebibytes, signal);
+/** Reads the body's stream, which unlike `text()` can be dropped once it is too long. */
+async function readText({ body }: Reply, mebibytes: number, signal: AbortSignal): Promise<string> {
+  if (body === null) return '';
+  if (!body?.[Symbol.asyncIterator]) {
+    throw new FetchFailure(
+      'fetch gave a reply whose body is not a stream. A mock can give Response.json()',
+    );
+  }
+  const bytes = await readBytes(body, mebibytes, signal);
   if (!bytes) throw new FetchFailure(`its reply is larger than ${mebibytes} MiB`);
   return new TextDecoder().decode(bytes);
-}
-
-/** Prefers the body's stream, which can be dropped once it is too long. Mocks may have none. */
-async function bodyOf(reply: Reply): Promise<AsyncIterable<Uint8Array> | string[]> {
-  if (reply.body?.[Symbol.asyncIterator]) return reply.body;
-  if (reply.text) return [await reply.text()];
-  if (reply.json) return [JSON.stringify((await reply.json()) ?? null)];
-  throw new FetchFailure('fetch gave a Response with no body to read');
 }

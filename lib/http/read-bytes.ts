@@ -1,6 +1,6 @@
 /** Joins a body's chunks. As soon as it is too long, it stops, and gives `undefined`. */
 export async function readBytes(
-  chunks: AsyncIterable<Uint8Array | string> | string[],
+  chunks: AsyncIterable<Uint8Array | string>,
   mebibytes: number,
   signal?: AbortSignal,
 ): Promise<Buffer | undefined> {

@@ -18,9 +18,9 @@ export interface DynamicUser {
    * An email address that Dynamic has verified. If the user has several, it is the one that matches
    * `email`, ignoring case, or else the first.
    */
-  verifiedEmail?: string | undefined;
+  verifiedEmail: string | undefined;
   /** The user can write it, so never authorize by it. A lookup drops it if over 33 levels deep. */
-  metadata?: Record<string, unknown> | undefined;
+  metadata: Record<string, unknown> | undefined;
   username: string | undefined;
   alias: string | undefined;
   givenName: string | undefined;
@@ -42,32 +42,9 @@ export interface DynamicUser {
  * new DynamicStrategy({ environmentId }, (claims) => ({ ...userFromClaims(claims), plan: 'free' }));
  */
 export function userFromClaims(claims: DynamicClaims): DynamicUser {
-  return withOptionalFields(requiredFields(claims), claims.metadata);
-}
-
-/**
- * Sets `verifiedEmail` and `metadata`, where they have a value. It changes `user`, which must be a
- * new object that has its final email and credentials.
- */
-export function withOptionalFields<User extends DynamicUser>(user: User, metadata: unknown): User {
-  const email = user.verifiedCredentials && verifiedEmailOf(user.verifiedCredentials, user.email);
-  if (email) user.verifiedEmail = email;
-  if (isFields(metadata)) user.metadata = metadata;
-  return user;
-}
-
-function verifiedEmailOf(credentials: Fields[], inProfile = ''): string | undefined {
-  const emails: string[] = [];
-  for (const { format, email } of credentials) {
-    if (format === 'email' && isString(email) && email !== '') emails.push(email);
-  }
-  if (emails.includes(inProfile)) return inProfile;
-  return emails.find((email) => email.toLowerCase() === inProfile.toLowerCase()) ?? emails[0];
-}
-
-export function requiredFields(claims: DynamicClaims): DynamicUser {
-  const { verified_credentials: sent, verified_account: account, iat } = claims;
+  const { verified_credentials: sent, verified_account: account, metadata, iat } = claims;
   const credentials = isList(sent) ? sent.filter(isFields) : undefined;
+  const email = text(claims.email);
   return {
     provider: 'dynamic',
     id: claims.sub,
@@ -76,7 +53,9 @@ export function requiredFields(claims: DynamicClaims): DynamicUser {
     tokenType: isIdToken(claims) ? 'id' : 'access',
     scopes: splitScopes(claims.scope),
     roles: texts(claims.roles),
-    email: text(claims.email),
+    email,
+    verifiedEmail: credentials && verifiedEmailOf(credentials, email),
+    metadata: isFields(metadata) ? metadata : undefined,
     username: text(claims.username),
     alias: text(claims.alias),
     givenName: text(claims.given_name),
@@ -89,4 +68,14 @@ export function requiredFields(claims: DynamicClaims): DynamicUser {
     expiresAt: new Date(claims.exp * 1000),
     claims,
   };
+}
+
+/** The verified address that matches the profile's, or else the first. */
+export function verifiedEmailOf(credentials: Fields[], inProfile = ''): string | undefined {
+  const emails: string[] = [];
+  for (const { format, email } of credentials) {
+    if (format === 'email' && isString(email) && email !== '') emails.push(email);
+  }
+  if (emails.includes(inProfile)) return inProfile;
+  return emails.find((email) => email.toLowerCase() === inProfile.toLowerCase()) ?? emails[0];
 }

@@ -20,7 +20,7 @@ export interface DynamicWallet {
     | (string & {})
     | undefined;
   /** Set if the wallet is a business account's, which other users may have too. */
-  businessAccountId?: string | undefined;
+  businessAccountId: string | undefined;
 }
 
 export function walletsOf(credentials: Fields[]): DynamicWallet[] {
@@ -29,16 +29,14 @@ export function walletsOf(credentials: Fields[]): DynamicWallet[] {
     // Dynamic's own example of a wallet credential has no format.
     const { address, format, business_account_properties: business } = credential;
     if (!isString(address) || (format ?? 'blockchain') !== 'blockchain') continue;
-    const wallet: DynamicWallet = {
+    wallets.push({
       id: text(credential.id),
       address,
       chain: text(credential.chain),
       name: text(credential.wallet_name),
       provider: text(credential.wallet_provider),
-    };
-    const accountId = isFields(business) && business.businessAccountId;
-    if (isString(accountId)) wallet.businessAccountId = accountId;
-    wallets.push(wallet);
+      businessAccountId: isFields(business) ? text(business.businessAccountId) : undefined,
+    });
   }
   return wallets;
 }

@@ -1,4 +1,6 @@
-import { createPrivateKey, createPublicKey, KeyObject } from 'node:crypto';
+// Reads the `publicKey` option: a key that was copied from Dynamic's dashboard.
+import { createPublicKey, KeyObject } from 'node:crypto';
+import { types } from 'node:util';
 import { flawOf, isStrongRsa } from '../support/rsa';
 import { type Fields, isFields, isString, parseJson } from '../support/values';
 import { badOption, unwrap } from './read';
@@ -8,67 +10,49 @@ const refuse = (problem: string) =>
   badOption('publicKey', `${problem}. Copy the public key from Dynamic's dashboard`);
 
 const PRIVATE = 'is a private or secret key, which a server that verifies must not hold';
+const UNREADABLE =
+  'must be one whole key: a PEM with its BEGIN and END lines, base64 of a PEM, a JWK or a ' +
+  'KeyObject. A file or a Buffer must be in UTF-8';
 
 export function publicKey(value: unknown): KeyObject {
   const key = toKey(value);
-  if (!key) throw refuse('is not one whole key as PEM, base64 of a PEM, JWK, Buffer or KeyObject');
   if (key.type !== 'public') throw refuse(PRIVATE);
   if (!isStrongRsa(key)) throw refuse('is not a sound RSA key of 2048 bits or more');
   return key;
 }
 
-function toKey(value: unknown): KeyObject | undefined {
+function toKey(value: unknown): KeyObject {
   if (value instanceof KeyObject) return value;
-  if (isString(value)) return fromText(value);
-  if (ArrayBuffer.isView(value)) {
-    return fromBytes(Buffer.from(value.buffer, value.byteOffset, value.byteLength));
-  }
-  return isFields(value) ? fromJwk(value) : undefined;
+  if (types.isUint8Array(value)) return toKey(Buffer.from(value).toString());
+  if (isFields(value)) return fromJwk(value);
+  if (!isString(value)) throw refuse(UNREADABLE);
+  const text = unwrap(value);
+  if (text.startsWith('{')) return toKey(parseJson(text));
+  return fromPem(text.includes('-----') ? text : unwrap(Buffer.from(text, 'base64').toString()));
 }
 
-function fromBytes(bytes: Buffer): KeyObject | undefined {
-  return fromDer(bytes) ?? fromText(bytes.toString());
-}
-
-function fromText(pasted: string): KeyObject | undefined {
-  // What a UTF-16 file, as Windows tools save it, has around its ASCII when it is read as UTF-8.
-  const text = unwrap(pasted.replace(/[\0\ufffd]/g, ''));
-  if (text.startsWith('{')) {
-    return toKey(parseJson(text) ?? parseJson(text.replaceAll('\\"', '"')));
-  }
+/** Consoles and .env files lose or change a PEM's line breaks, so the PEM is written out anew. */
+function fromPem(text: string): KeyObject {
+  // Given a private key, createPublicKey would quietly take its public half.
   if (/PRIVATE\s*KEY/.test(text)) throw refuse(PRIVATE);
-
-  const [, body, after] = text.split(/-----(?:BEGIN|END)\s*(?:RSA\s*)?PUBLIC\s*KEY-----/, 4);
-  if (text.split('-----BEGIN').length > 2) return undefined;
-  const base64 = (after === undefined ? text : (body ?? '')).replace(/\s/g, '');
-  // Each round of decoding is shorter than the last, so this ends.
-  return /^[\w+/-]+=*$/.test(base64) ? fromBytes(Buffer.from(base64, 'base64')) : undefined;
+  const [pem, another] = text.matchAll(/-----BEGIN\s*(RSA\s*)?PUBLIC\s*KEY-----([^-]+)-----END/g);
+  if (!pem || another) throw refuse(UNREADABLE);
+  const [, rsa, body = ''] = pem;
+  const label = rsa ? 'RSA PUBLIC KEY' : 'PUBLIC KEY';
+  return parse(`-----BEGIN ${label}-----\n${body.replace(/\s/g, '')}\n-----END ${label}-----\n`);
 }
 
-/**
- * A PEM's label is often wrong, so each form is tried. Private ones come before public PKCS#1,
- * which would quietly take a private key's public half.
- */
-function fromDer(key: Buffer): KeyObject | undefined {
-  return (
-    attempt(() => createPublicKey({ key, format: 'der', type: 'spki' })) ??
-    attempt(() => createPrivateKey({ key, format: 'der', type: 'pkcs8' })) ??
-    attempt(() => createPrivateKey({ key, format: 'der', type: 'pkcs1' })) ??
-    attempt(() => createPublicKey({ key, format: 'der', type: 'pkcs1' }))
-  );
-}
-
-function fromJwk(key: Fields): KeyObject | undefined {
+function fromJwk(key: Fields): KeyObject {
   const flaw = flawOf(key);
   if (flaw === 'private') throw refuse(PRIVATE);
   if (flaw) throw refuse('is a JWK that is not meant for RS256 signatures');
-  return attempt(() => createPublicKey({ key, format: 'jwk' }));
+  return parse({ key, format: 'jwk' });
 }
 
-function attempt(parse: () => KeyObject): KeyObject | undefined {
+function parse(key: Parameters<typeof createPublicKey>[0]): KeyObject {
   try {
-    return parse();
+    return createPublicKey(key);
   } catch {
-    return undefined;
+    throw refuse(UNREADABLE);
   }
 }

@@ -6,7 +6,7 @@ import type { DynamicClaims } from '../token/claims';
 /**
  * Express's `Request`, under a name that an app's declarations can use. TypeScript would otherwise
  * write out its type arguments, which come from packages that pnpm hides from the app. It is an
- * alias, so that it is the very type that released programs were given, even with no Express types.
+ * alias, since an interface could not extend it in an app that has no Express types.
  */
 export type DynamicRequest = ExpressRequest;
 

@@ -55,9 +55,6 @@ export interface DynamicTestIssuer {
   }>;
 }
 
-/** An issuer without webhooks, for an app's own stand-in. */
-export interface TestIssuer extends Omit<DynamicTestIssuer, 'webhook' | 'webhookSecret'> {} // eslint-disable-line @typescript-eslint/no-empty-object-type
-
 function createKey() {
   // By way of PEM, because some Node releases can deadlock exporting a generated KeyObject as a JWK.
   const { publicKey, privateKey } = generateKeyPairSync('rsa', {

@@ -1,11 +1,6 @@
 // `DynamicUsers`, the public class for sign-outs and for looking users up in Dynamic's admin API.
 // It checks its arguments, and hands the work to revocation/, lookup/ and cache/.
-import {
-  type DynamicUser,
-  requiredFields,
-  userFromClaims,
-  withOptionalFields,
-} from '../identity/user';
+import { type DynamicUser, userFromClaims, verifiedEmailOf } from '../identity/user';
 import { type DynamicWallet, walletsOf } from '../identity/wallet';
 import { badOption } from '../options/read';
 import { isFields, show } from '../support/values';
@@ -46,16 +41,8 @@ export class DynamicUsers {
   readonly #cachePolicy: CachePolicy | undefined;
   readonly #readEvent: ReturnType<typeof createEventReader>;
 
-  /**
-   * With `apiToken: false`, it never calls Dynamic's API. Every method but `load` still works.
-   *
-   * @throws TypeError for a bad or unknown option.
-   */
-  constructor(options: Omit<DynamicUsersOptions, 'apiToken'> & { apiToken: string | false });
   /** @throws TypeError for a bad or unknown option. */
-  // eslint-disable-next-line @typescript-eslint/unified-signatures -- for ConstructorParameters
-  constructor(options: DynamicUsersOptions);
-  constructor(options: unknown) {
+  constructor(options: DynamicUsersOptions) {
     const config = readUsersConfig(options);
     this.#environmentId = config.environmentId;
     this.#hasStore = config.store !== undefined;
@@ -101,8 +88,7 @@ export class DynamicUsers {
     const json = await this.#revocationCheck.around(summary, (recheck) =>
       cachePolicy.profileFor(summary, recheck),
     );
-    const profile = parseProfile(json);
-    return withOptionalFields(withProfile(requiredFields(claims), profile), profile.metadata);
+    return withProfile(userFromClaims(claims), parseProfile(json));
   };
 
   /**
@@ -179,9 +165,11 @@ function readClaims(method: string, claims: unknown, environmentId: string): Tok
 
 function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {
   const { verifiedCredentials } = profile;
-  // Not a spread: V8 is slow to add the optional fields to such a copy.
-  return Object.assign(user, {
+  return {
+    ...user,
     email: profile.email,
+    verifiedEmail: verifiedEmailOf(verifiedCredentials, profile.email),
+    metadata: profile.metadata,
     username: profile.username,
     alias: profile.alias,
     givenName: profile.firstName,
@@ -190,5 +178,5 @@ function withProfile(user: DynamicUser, profile: Profile): DynamicLoadedUser {
     lists: profile.lists ?? user.lists,
     verifiedCredentials,
     wallets: walletsOf(verifiedCredentials),
-  });
+  };
 }

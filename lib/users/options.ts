@@ -21,8 +21,11 @@ export interface DynamicStore {
 export interface DynamicUsersOptions {
   /** The id of your environment, from Dynamic's dashboard. Give the strategy the same one. */
   environmentId: string;
-  /** An API token from Dynamic's dashboard, which may read users. Keep it on the server. */
-  apiToken: string;
+  /**
+   * An API token from Dynamic's dashboard, which may read users. Keep it on the server. With
+   * `false`, Dynamic's API is never called, and every method but `load` still works.
+   */
+  apiToken: string | false;
   /**
    * The admin API's URL: HTTPS, or HTTP on loopback. Default: `https://app.dynamicauth.com/api/v0`.
    */

@@ -1,18 +1,15 @@
 // What Redis adds to a `load` and a `check`, with the client of docs/examples/redis.ts.
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeJwt } from 'jose';
 import { DynamicUsers, redisStore } from 'passport-dynamic';
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { connectRedis } from '../../docs/examples/redis.ts';
 import { startRedis } from './redis.mjs';
 
-const [USERS, TURNS, TURN_MS, OUTAGE_LOADS] = [200, 100, 20, 100];
+const [USERS, TURNS, TURN_MS] = [200, 100, 20];
 
-const { server, port } = await startRedis();
+const { port } = await startRedis();
 const redis = connectRedis(`redis://127.0.0.1:${port}`);
-// The outages are meant.
-redis.removeAllListeners('error').on('error', () => {});
 const issuer = createTestIssuer();
 const users = new DynamicUsers({ ...issuer.apiOptions, store: redisStore(redis) });
 const ids = Array.from({ length: USERS }, () => randomUUID());
@@ -58,21 +55,4 @@ const [answer, marker, revocation] = await Promise.all(
 );
 console.log(`An answer takes ${answer} bytes, a marker ${marker}, a revocation ${revocation}.`);
 
-/** Milliseconds of loads that begin 100 ms apart, and so meet each phase of reconnecting. */
-async function timeLoads(idOf) {
-  const timed = async (_, i) => {
-    await sleep(i * 100);
-    const start = performance.now();
-    await load(idOf(i));
-    return performance.now() - start;
-  };
-  const times = await Promise.all(Array.from({ length: OUTAGE_LOADS }, timed));
-  return `${median(times).toFixed(0)} ms (at most ${Math.max(...times).toFixed(0)})`;
-}
-
-for (const [state, signal] of Object.entries({ silent: 'SIGSTOP', down: 'SIGKILL' })) {
-  server.kill(signal);
-  const [known, unknown] = await Promise.all([(i) => ids[i], () => randomUUID()].map(timeLoads));
-  console.log(`Redis ${state}: a remembered user ${known}, one who needs a lookup ${unknown}`);
-}
-redis.disconnect();
+process.exit();

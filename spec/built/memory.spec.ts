@@ -2,15 +2,17 @@ import { expect, it } from 'vitest';
 import { start } from '../helpers/process';
 import { ENV } from '../helpers/tokens';
 
+/** A reply that is far cheaper to make than a `Response`. */
+const REPLY = `const reply = (user) =>
+  ({ ok: true, body: (async function* () { yield JSON.stringify({ user }); })() });`;
+
 /** Megabytes that a `DynamicUsers` holds after looking up `count` users, each of whom `make` gives. */
 async function heapAfter(count, make) {
   const script = `
     const { randomUUID } = require('node:crypto');
     const list = (length, make) => Array.from({ length }, make);
-    const fetch = async (url) => ({
-      ok: true,
-      json: async () => ({ user: { id: url.split('/').at(-1), verifiedCredentials: [], ...${make} } }),
-    });
+    ${REPLY}
+    const fetch = async (url) => reply({ id: url.split('/').at(-1), verifiedCredentials: [], ...${make} });
     const heap = () => (gc(), process.memoryUsage()).heapUsed / 1e6;
     const { DynamicUsers } = require('passport-dynamic');
     const [users, before] = [new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a', fetch }), heap()];
@@ -48,10 +50,8 @@ async function growthDuring(options, userId) {
     // Each deadline passes as soon as nothing else is left to do.
     Object.assign(globalThis, { setTimeout: (act) => setImmediate(act), clearTimeout: clearImmediate });
     const [down, silent] = [() => Promise.reject(new Error()), () => new Promise(() => {})];
-    const works = async (url) => ({
-      ok: true,
-      json: async () => ({ user: { id: url.split('/').at(-1), verifiedCredentials: [] } }),
-    });
+    ${REPLY}
+    const works = async (url) => reply({ id: url.split('/').at(-1), verifiedCredentials: [] });
     const heap = () => (gc(), process.memoryUsage()).heapUsed / 1e6;
     const { DynamicUsers } = require('passport-dynamic');
     const users = new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a', ...${options} });

@@ -46,7 +46,7 @@ function survey(folder, ...entries) {
 it('exports every type that a public declaration mentions, under a name of its own', () => {
   const { hidden, types } = survey('dist', 'index.d.ts', 'testing/index.d.ts');
   expect(hidden).toEqual([]);
-  expect(types.filter((name) => !name.startsWith('Dynamic'))).toEqual(['TestIssuer']);
+  expect(types.filter((name) => !name.startsWith('Dynamic'))).toEqual([]);
 });
 
 it('would find such a type wherever it is mentioned', () => {

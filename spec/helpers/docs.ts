@@ -119,7 +119,10 @@ export function writeSnippets(folder) {
       .forEach((code, i) => writeFileSync(`${folder}/${basename(page)}.${i}.mts`, code));
   }
   const imports = `import express, { json } from 'express'; import passport from 'passport';
-    declare const limit: string;
+    declare const limit: string, autoSchemaFile: true;
+    declare const driver: typeof import('@nestjs/apollo').ApolloDriver;
+    declare const GraphQLModule: typeof import('@nestjs/graphql').GraphQLModule;
+    declare function guardGraphQl(options: import('@nestjs/apollo').ApolloDriverConfig): typeof options;
     declare const req: { user: import('passport-dynamic').DynamicUser };
     declare const event: import('passport-dynamic').DynamicWebhookEvent`;
   writeFileSync(`${folder}/inline.mts`, [imports, ...methodCalls()].join(';\n'));

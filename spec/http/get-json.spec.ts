@@ -9,6 +9,7 @@ import { codeOf, errorOf, key, strategyWith } from '../helpers/strategy';
 
 const set = { keys: [key.jwk] };
 const text = JSON.stringify(set);
+const NO_STREAM = 'fetch gave a reply whose body is not a stream. A mock can give Response.json()';
 const failure = async (options) => (await errorOf(strategyWith(options).refreshKeys())).message;
 
 it("asks past every cache, the host's and those on the way", async () => {
@@ -21,9 +22,6 @@ it("asks past every cache, the host's and those on the way", async () => {
 
 describe("the app's own fetch", () => {
   it.each([
-    ['only json()', { ok: true, json: async () => set }],
-    ['only text()', { ok: true, text: async () => text }],
-    ['a Buffer for a body', { ok: true, body: Buffer.from(text), text: async () => text }],
     ["a Node stream, as node-fetch's", { ok: true, body: Readable.from([Buffer.from(text)]) }],
     ['a stream of text', { ok: true, body: Readable.from([text]) }],
   ])('may give a reply with %s', async (_, reply) => {
@@ -41,11 +39,13 @@ describe("the app's own fetch", () => {
     [undefined, 'fetch gave something other than a Response'],
     [set, 'fetch gave something other than a Response'],
     [{ status: 200, data: set }, 'fetch gave something other than a Response'],
-    [{ ok: true }, 'fetch gave a Response with no body to read'],
-    [{ ok: true, json: () => undefined }, 'its reply has no usable key (RS256, 2048 bits or more)'],
+    [{ ok: true, json: async () => set }, NO_STREAM],
+    [{ ok: true, body: Buffer.from(text), text: async () => text }, NO_STREAM],
+    [new Response(null), 'its reply is not JSON'],
+    [Response.json(null), 'its reply has no usable key (RS256, 2048 bits or more)'],
     [{ ok: false }, 'it answered HTTP 500'],
     [{ ok: false, status: 502 }, 'it answered HTTP 502'],
-    [{ ok: true, text: () => text.padEnd(2 ** 20 + 1) }, 'its reply is larger than 1 MiB'],
+    [new Response(text.padEnd(2 ** 20 + 1)), 'its reply is larger than 1 MiB'],
   ])('is named when its reply is no good (%#)', async (reply, reason) => {
     expect(await failure({ jwks: { fetch: async () => reply } })).toContain(
       `: ${reason} (the request went through the jwks.fetch option). `,

@@ -27,6 +27,8 @@ it('maps an access token, which says nothing of wallets or lists', async () => {
     scopes: ['user:basic', 'vip'],
     roles: ['r'],
     email: 'a@example.com',
+    verifiedEmail: undefined,
+    metadata: undefined,
     username: 'zoë',
     alias: undefined,
     givenName: undefined,
@@ -165,21 +167,21 @@ describe.each([
     ['never empty, or other than text', [email(''), email(5), email(first)], '', first],
   ])('verifiedEmail is %s', async (_, credentials, inProfile, verified) => {
     const user = await get({ credentials, email: inProfile });
-    expect([user.verifiedEmail, 'verifiedEmail' in user]).toEqual([verified, !!verified]);
+    expect(user.verifiedEmail).toBe(verified);
   });
 
   it('metadata is as sent, and grants nothing', async () => {
     const metadata = { plan: { seats: [1] }, scope: 'admin', verifiedEmail: first };
     const user = await get({ metadata });
     expect(user).toMatchObject({ metadata, scopes: ['user:basic'] });
-    expect(user).not.toHaveProperty('verifiedEmail');
+    expect(user.verifiedEmail).toBeUndefined();
   });
 
   it.each([undefined, null, 'text', [1]])('metadata of %j is none', async (metadata) => {
-    expect(await get({ metadata })).not.toHaveProperty('metadata');
+    expect((await get({ metadata })).metadata).toBeUndefined();
   });
 });
 
 it('has no verifiedEmail from an access token', async () => {
-  expect(await userOf({ email: first })).not.toHaveProperty('verifiedEmail');
+  expect((await userOf({ email: first })).verifiedEmail).toBeUndefined();
 });

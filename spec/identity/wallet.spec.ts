@@ -89,5 +89,5 @@ it.each([
   [null, undefined],
 ])('reads %j as the business account %s', (business_account_properties, id) => {
   const [wallet] = userWith({ ...business, business_account_properties }).wallets;
-  expect([wallet.businessAccountId, 'businessAccountId' in wallet]).toEqual([id, !!id]);
+  expect(wallet.businessAccountId).toBe(id);
 });

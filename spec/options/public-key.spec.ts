@@ -7,6 +7,7 @@ const spki = key.pem;
 const pkcs1 = key.publicKey.export({ type: 'pkcs1', format: 'pem' });
 const base64 = (data) => Buffer.from(data).toString('base64');
 const bodyOf = (pem) => pem.replace(/-----.*-----|\n/g, '');
+const labelled = (pem, kind) => pem.replace(/(RSA )?(PUBLIC|PRIVATE) KEY/g, `${kind}PUBLIC KEY`);
 const stranger = createKey(key.kid);
 
 describe('publicKey', () => {
@@ -21,27 +22,20 @@ describe('publicKey', () => {
     'with a one-line body': pem.replace(/\n[^-]+\n/, `\n${bodyOf(pem)}\n`),
     'quoted and indented': ` "${pem.replaceAll('\n', '\n    ')}" `,
     'under a title': `Public key of the sandbox\n${pem}`,
-    'as its body alone': bodyOf(pem),
     'in base64': base64(pem),
     'in quoted, wrapped base64': `'${base64(pem).replace(/.{76}/g, '$&\n')}'`,
     'in a Buffer': Buffer.from(pem),
     'in a Uint8Array': new TextEncoder().encode(`..${pem}`).subarray(2),
     'in a file with a byte-order mark': Buffer.from(`\ufeff${pem}`),
-    'in a UTF-16LE file': Buffer.from(`\ufeff${pem}`, 'utf16le'),
-    'in a UTF-16LE file read as UTF-8': Buffer.from(`\ufeff${pem}`, 'utf16le').toString(),
-    'in a UTF-16BE file': Buffer.from(`\ufeff${pem}`, 'utf16le').swap16(),
   });
 
   it.each([
     ...Object.entries(pasted(spki)).map(([form, value]) => [`SPKI ${form}`, value]),
     ...Object.entries(pasted(pkcs1)).map(([form, value]) => [`PKCS#1 ${form}`, value]),
-    ['SPKI under the label of PKCS#1', spki.replaceAll('PUBLIC', 'RSA PUBLIC')],
-    ['DER', key.publicKey.export({ type: 'spki', format: 'der' })],
     ['a JWK', key.jwk],
     ['a JWK with no labels', { kty: 'RSA', n: key.jwk.n, e: key.jwk.e }],
     ['a JWK whose private fields are empty', { ...key.jwk, p: null, q: undefined }],
     ['a JWK in JSON', ` '${JSON.stringify(key.jwk, null, 2)}' `],
-    ['a JWK in JSON with escaped quotes', JSON.stringify(JSON.stringify(key.jwk))],
     ['a KeyObject', key.publicKey],
   ])('may be %s', async (_, publicKey) => {
     const strategy = strategyWith({ publicKey, jwks: undefined });
@@ -59,7 +53,10 @@ describe('publicKey', () => {
   const secret = (type, format, more = {}) => key.privateKey.export({ type, format, ...more });
   const PRIVATE = 'is a private or secret key, which a server that verifies must not hold';
   const WEAK = 'is not a sound RSA key of 2048 bits or more';
-  const UNREADABLE = 'is not one whole key as PEM, base64 of a PEM, JWK, Buffer or KeyObject';
+  const UNREADABLE =
+    'must be one whole key: a PEM with its BEGIN and END lines, base64 of a PEM, a JWK or a ' +
+    'KeyObject. A file or a Buffer must be in UTF-8';
+  const utf16 = Buffer.from(`\ufeff${spki}`, 'utf16le');
   const MISLABELLED = 'is a JWK that is not meant for RS256 signatures';
 
   it.each([
@@ -71,13 +68,12 @@ describe('publicKey', () => {
       PRIVATE,
     ],
     ['a private PEM in base64', base64(secret('pkcs1', 'pem')), PRIVATE],
-    [
-      'a private PEM labelled public',
-      secret('pkcs1', 'pem').replaceAll('PRIVATE', 'PUBLIC'),
-      PRIVATE,
-    ],
     ['a private PEM after the public one', spki + secret('pkcs8', 'pem'), PRIVATE],
-    ['private DER', secret('pkcs8', 'der'), PRIVATE],
+    ...['pkcs1', 'pkcs8'].flatMap((type) => [
+      [`a private ${type} PEM labelled public`, labelled(secret(type, 'pem'), ''), UNREADABLE],
+      [`the same, labelled RSA public`, labelled(secret(type, 'pem'), 'RSA '), UNREADABLE],
+      [`private ${type} DER`, secret(type, 'der'), UNREADABLE],
+    ]),
     ['a private JWK', secret(undefined, 'jwk'), PRIVATE],
     ...leaksOf(key).flatMap(([field, jwk]) => [
       [`a JWK that shows ${field}`, jwk, PRIVATE],
@@ -92,6 +88,13 @@ describe('publicKey', () => {
     ['an RSA-PSS key', generateKeyPairSync('rsa-pss', { modulusLength: 2048 }).publicKey, WEAK],
     ['a JWK for encryption', { ...key.jwk, use: 'enc' }, MISLABELLED],
     ['a JWK for RS512', { ...key.jwk, alg: 'RS512' }, MISLABELLED],
+    ['a UTF-16LE file', utf16, UNREADABLE],
+    ['a UTF-16LE file read as UTF-8', utf16.toString(), UNREADABLE],
+    ['a UTF-16BE file', Buffer.from(utf16).swap16(), UNREADABLE],
+    ['DER', key.publicKey.export({ type: 'spki', format: 'der' }), UNREADABLE],
+    ["a PEM's body alone", bodyOf(spki), UNREADABLE],
+    ['SPKI under the label of PKCS#1', labelled(spki, 'RSA '), UNREADABLE],
+    ['a JWK in JSON with escaped quotes', JSON.stringify(JSON.stringify(key.jwk)), UNREADABLE],
     ['a whole JWKS', { keys: [key.jwk] }, UNREADABLE],
     ['two keys', spki + stranger.pem, UNREADABLE],
     ['the first line of a PEM', spki.split('\n')[0], UNREADABLE],

@@ -85,7 +85,9 @@ export class World {
       ok: status === 200,
       status,
       headers: new Map(saysWhen ? [['retry-after', `${wait}`]] : []),
-      text: () => JSON.stringify({ user: apiUser(user, { alias: `${now}` }) }),
+      body: (async function* () {
+        yield JSON.stringify({ user: apiUser(user, { alias: `${now}` }) });
+      })(),
     };
   };
 

@@ -58,6 +58,7 @@ describe('the user', () => {
           chain: 'eip155',
           name: 'metamask',
           provider: 'browserExtension',
+          businessAccountId: undefined,
         },
       ],
       lists: ['early'],
@@ -98,7 +99,7 @@ describe('the user', () => {
     const metadata = `${'{"a":'.repeat(depth)}1${'}'.repeat(depth)}`;
     const user = JSON.stringify(apiUser('user-1')).replace('{', `{"metadata":${metadata},`);
     api.fetch.mockResolvedValue(new Response(`{"user":${user}}`));
-    expect('metadata' in (await users.load(claims()))).toBe(isKept);
+    expect((await users.load(claims())).metadata !== undefined).toBe(isKept);
   });
 
   it('shares no object with another request', async () => {

@@ -21,10 +21,10 @@ it.each([
 ])('has room for %s', async (_, count, size, more) => {
   let lookups = 0;
   const changes = { verifiedCredentials: [{ id: 'x'.repeat(size) }] };
-  const fetch = async (url) => ({
-    ok: ++lookups > 0,
-    json: async () => ({ user: apiUser(url.split('/').at(-1), changes) }),
-  });
+  const fetch = async (url) => {
+    lookups++;
+    return Response.json({ user: apiUser(url.split('/').at(-1), changes) });
+  };
   const users = usersWith({ fetch });
   const load = (id) => users.load(issued(1, 'a'.repeat(64), { sub: `${id}` }));
   for (let id = 0; id < count; id++) await load(id);
