@@ -3,7 +3,7 @@ import { codeBlocks, PAGES, pathOf, read } from '../helpers/docs';
 import { linksIn } from '../helpers/links';
 
 it('has no broken link', () => {
-  const links = PAGES.flatMap((page) => linksIn('.', page));
+  const links = [...PAGES, 'CHANGELOG.md'].flatMap((page) => linksIn('.', page));
   expect(links).not.toEqual([]);
   expect(links.filter(({ works }) => !works)).toEqual([]);
 });
@@ -19,7 +19,7 @@ it('lists every page in the README', () => {
 
 it('has no JavaScript but what the specs run', () => {
   expect(PAGES.flatMap((page) => codeBlocks(page, 'js').map(() => page))).toEqual([
-    ...Array(5).fill('README.md'),
+    ...Array(6).fill('README.md'),
     'docs/migrating.md',
     ...Array(2).fill('docs/testing.md'),
   ]);

@@ -37,7 +37,7 @@ export const inlineCode = (page) =>
 
 /** The manual's settings for node-redis, as the fields of an object. */
 export const nodeRedisSettings = () =>
-  inlineCode('docs/wallets.md')
+  inlineCode('docs/store.md')
     .filter((code) => /Queue|Water/.test(code))
     .join();
 
@@ -50,15 +50,15 @@ export const readmeApp = () => codeBlockWith('README.md', '// app.mjs');
 export const readmeAppWithWallets = () =>
   readmeApp().replace(/^passport\.use.*/m, codeBlockWith('README.md', 'users.load'));
 
+/** The README's route for Express, with its import. */
+export const webhookRoute = () => codeBlockWith('README.md', 'verifyWebhookRequest');
+
+const withWebhookRoute = (app) => app.replace(/^const app.*/m, `$&\n${webhookRoute()}`);
+
 /** The README's app with the lines for sign-outs alone. */
 export const readmeAppWithSignOuts = () =>
-  readmeApp().replace(/^passport\.use.*/m, '') + codeBlockWith('README.md', 'users.check');
-
-/** The README's route for Express, with its import. */
-export const webhookRoute = () =>
-  codeBlockWith('README.md', 'users.check').replace(
-    /DynamicUsers, |^(const users|passport).*/gm,
-    '',
+  withWebhookRoute(
+    readmeApp().replace(/^passport\.use.*/m, codeBlockWith('README.md', 'users.check')),
   );
 
 /** A host's lines for the webhook, below the function that they share. */
@@ -66,7 +66,7 @@ export const withReceive = (lines) => codeBlockWith('docs/webhooks.md', 'functio
 
 /** The README's app with wallets, the webhook and its other routes. */
 export const wholeReadmeApp = () =>
-  readmeAppWithWallets() + webhookRoute() + codeBlockWith('README.md', "'/feed'");
+  withWebhookRoute(readmeAppWithWallets()) + codeBlockWith('README.md', "'/feed'");
 
 /** The examples that docs/going-live.md says to copy for the production app. */
 export const productionFiles = () =>

@@ -1,5 +1,14 @@
 // Within seconds of a fault's end, nobody is refused on its account. All that it may still cost is
-// one lookup for each answer that it delayed or lost.
+// one lookup for each answer that it delayed or lost. The rule has these limits:
+// - A wait that Dynamic asked for with `Retry-After` comes first.
+// - Beside accounts that keep failing, recovery takes several times as long, and a user whose own
+//   lookups failed may wait 30 seconds. Over 50 busy ones refuse every sign-in.
+// - After a long outage, or a restart with no store, over 1,500 active users exceed Dynamic's rate
+//   limit for some minutes. Spreading their lookups out would keep signed-out users in while the
+//   API is healthy.
+// - During a pause of Redis's writes, a process's reads wait behind its own write.
+// - Across processes, a slow write can put an older answer over a newer one until it ages, unless
+//   there was a `forget`.
 import { describe, expect, it } from 'vitest';
 import { FAULTS } from './faults';
 import { MINUTE, World } from './world';

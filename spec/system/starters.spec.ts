@@ -48,9 +48,9 @@ const ACCOUNT_ROUTES = `
 
 it("the project of fastify-cli runs the example and the manual's webhook", async () => {
   const folder = generate('fastify', 'fastify-cli@8 generate fastify --lang=ts');
-  install(folder, pack().tarball, '@fastify/passport', 'passport', '@types/passport');
+  install(folder, pack().tarball, '@fastify/passport', 'passport', '@types/passport', 'ioredis');
   logVersions(folder, 'fastify', '@fastify/passport', 'typescript');
-  copyExamples(join(folder, 'src'), 'fastify.ts', 'refusal.ts', 'settings.ts');
+  copyExamples(join(folder, 'src'), 'fastify.ts', 'redis.ts', 'refusal.ts', 'settings.ts');
 
   copyFromManual(folder, 'docs/frameworks.md', 'src/dynamic.ts');
   write(folder, 'src/routes/account.ts', ACCOUNT_ROUTES);

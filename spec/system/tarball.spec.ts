@@ -21,7 +21,7 @@ it('holds a script for each entry, the types, the manual and the examples, and n
       ...filesIn('lib').map((path) => `dist/${path.replace(/ts$/, 'd.ts')}`),
       ...filesIn('docs').map((path) => `docs/${path}`),
       ...['dist/index.js', 'dist/testing/index.js'],
-      ...['.github/SECURITY.md', 'LICENSE', 'README.md', 'package.json'],
+      ...['.github/SECURITY.md', 'CHANGELOG.md', 'LICENSE', 'README.md', 'package.json'],
     ].sort(),
   );
 });

@@ -68,6 +68,6 @@ function checkClient(client: unknown): void {
     'redisStore',
     'takes a client, and not its URL or options: new Redis(url) from ioredis, or await ' +
       'createClient({ url, disableOfflineQueue: true, commandsQueueMaxLength: 10_000 }).connect() ' +
-      'from node-redis, without its legacy mode. See docs/wallets.md#several-processes',
+      'from node-redis, without its legacy mode. See docs/store.md#other-redis-clients',
   );
 }

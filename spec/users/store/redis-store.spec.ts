@@ -68,7 +68,7 @@ it.each([
 });
 
 it('recommends node-redis with the settings of the manual', () => {
-  const settings = inlineCode('docs/wallets.md').filter((code) => code.includes('Queue'));
+  const settings = inlineCode('docs/store.md').filter((code) => code.includes('Queue'));
   expect(settings).toHaveLength(2);
   for (const setting of settings) expect(() => redisStore(undefined)).toThrow(setting);
 });
