@@ -16,6 +16,7 @@ export function jsonResponse(status: number, json: object | undefined): Response
   // Jest's jsdom has no Response, and a mock may drop or convert what it is given. So the fields
   // that this package reads are set again.
   const init = { status, headers: JSON_TYPE };
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- see above
   const response = typeof Response === 'function' ? new Response(body, init) : ({} as Response);
   return Object.defineProperties(response, {
     ok: { value: status < 300 },

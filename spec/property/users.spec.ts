@@ -51,7 +51,7 @@ const lateWrites = [
 const release = (waiting, index) => waiting.splice(index % waiting.length, 1)[0]?.();
 
 /** Plays the steps, judges every outcome, and gives the kinds of outcome. */
-async function play(steps, { processes, kinds, settings = USUAL, requireStore = true }) {
+async function play(steps, { processes, settings = USUAL, requireStore = true }) {
   vi.useRealTimers();
   freezeTimeouts();
   const [world, faulty] = [new World(settings), faultyStore()];

@@ -50,7 +50,7 @@ it('an answer is still a hit once its marker has gone', async () => {
 });
 
 it('lookups in two processes, of a user with a marker and no entry, do not void each other', async () => {
-  const { api, store, a, b } = fleet();
+  const { api, a, b } = fleet();
   await a.users.forget('user-1');
   const first = await a.begin();
   advance(1);
