@@ -28,8 +28,12 @@ describe.each(matrix([SHIFTING], [4, 6]))('on node-redis %s, a process', (major)
     const world = await startWorld(folder);
     for (const sub of subs) world.issuer.setUser(sub, { verifiedCredentials: [wallet(sub)] });
     const address = await startAddress(world.port);
+    const warmUp = async (app) =>
+      expect(await app.outcomeOf('crowd', { subs, duration: 500 })).toBe('ok');
+    // On a busy machine, a short timeout would not last for all their lookups.
+    if (timeout) await warmUp(world.startProcess());
     const app = world.startProcess(address.port, { requireStore: false, timeout });
-    expect(await app.outcomeOf('crowd', { subs, duration: 500 })).toBe('ok');
+    await warmUp(app);
     return { ...world, ...app, address };
   }
 

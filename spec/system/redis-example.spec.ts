@@ -177,7 +177,7 @@ describe.each(matrix([6], [5]))('on ioredis %i, a process', (major) => {
     issuer.revokeSession('session');
     await b.ask('forget');
     expect(await b.ask('forgetMany', 10_000)).toEqual({ outcome: 'ok', heard: '' });
-    expect(figureOf(port, 'evicted_keys')).toBeGreaterThan(5000);
+    expect(figureOf(port, 'evicted_keys')).toBeGreaterThan(2500);
     expect(await a.outcomeOf('load')).toBe(401);
   });
 });

@@ -218,10 +218,11 @@ it('forget works again in time, though the first attempt to reconnect gets no an
   const opened = address.opened();
 
   address.silence(true);
-  await vi.waitFor(async () => {
-    if (address.opened() > opened) address.restore();
-    expect(await codeOf(users.forget('user-1'))).toBe('ok');
-  }, RECONNECTED);
+  const hasTriedAgain = () => expect(address.opened()).toBeGreaterThan(opened);
+  await Promise.all([
+    vi.waitFor(hasTriedAgain, RECONNECTED).then(address.restore),
+    vi.waitFor(async () => expect(await codeOf(users.forget('user-1'))).toBe('ok'), RECONNECTED),
+  ]);
   expect(address.opened()).toBe(opened + 2);
 });
 
