@@ -1,4 +1,5 @@
-// What the last release's manual shows. A break of any of it needs a step in CHANGELOG.md.
+// What the last release's manual shows, but for the error codes, which errors.spec.ts pins. A break
+// of any of it needs a step in CHANGELOG.md.
 import * as api from 'passport-dynamic';
 import * as testing from 'passport-dynamic/testing';
 import { expect, it } from 'vitest';
@@ -96,21 +97,4 @@ it('keeps the fields of the user and of a wallet', async () => {
   expect(Object.keys(user.wallets[0])).toEqual(
     names('id address chain name provider businessAccountId'),
   );
-});
-
-it.each([
-  ...names(`missing_token malformed_token invalid_signature unknown_key invalid_issuer
-    invalid_audience token_expired token_not_yet_valid id_token_refused conflicting_tokens
-    authentication_incomplete user_refused`).map((code) => [code, 401]),
-  ['insufficient_scope', 403],
-  ['untrusted_origin', 403],
-  ['keys_unavailable', 503],
-])('keeps the code %s, a %i', (code, status) => {
-  expect(new api.DynamicAuthError(code, 'text')).toMatchObject({
-    message: 'text',
-    code,
-    status,
-    expose: status < 500,
-    challenge: expect.stringMatching(/^Bearer /),
-  });
 });

@@ -73,7 +73,8 @@ it('warns once of a hook that fails, and not of one that works', async () => {
 
 it('has a debug line for an event on its list that names nobody', async () => {
   const { lines, DynamicUsers } = await loadWithDebug();
-  const { handleEvent } = new DynamicUsers({ environmentId: ENV, apiToken: API_TOKEN });
+  const options = { environmentId: ENV, apiToken: API_TOKEN, store: new Map() };
+  const { handleEvent } = new DynamicUsers(options);
   for (const eventName of ['ping', 'wallet.unlinked', 'user.updated', 'user.session.revoked']) {
     await handleEvent({ eventName, data: { id: 'a' } });
   }
@@ -96,7 +97,7 @@ it('has a debug line for each lookup and failure of the store, without the API t
   expect(lines).toEqual([
     'passport-dynamic: looked up a user at https://127.0.0.1',
     'passport-dynamic: Cannot look up the user at https://127.0.0.1: it answered HTTP 500 (the request went through the fetch option).',
-    ...Array(2).fill('passport-dynamic: store.set failed with "down".'),
+    'passport-dynamic: store.set failed with "down".',
   ]);
 });
 

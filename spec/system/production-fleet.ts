@@ -30,6 +30,9 @@ export const KINDS = ['wallets', 'no-token'];
 const VARIANTS = {
   unchanged() {},
   payout: (folder) => edit(folder, 'production.ts', /.*/s, withPayout),
+  // Every answer has aged by the next request.
+  available: (folder) =>
+    edit(folder, 'production.ts', '...apiOptions,', '$& requireStore: false, cacheMaxAge: 0,'),
   commandTimeout: (folder) => edit(folder, 'redis.ts', 'socketTimeout', 'commandTimeout: 250, $&'),
   'node-redis'(folder) {
     const client = `import { createClient } from 'redis';
@@ -66,8 +69,9 @@ export async function startProductionFleet(project, kind = 'wallets', variant = 
   const address = await startAddress(port);
   const { apiBaseUrl } = await listen(issuer);
   /** Dynamic, whose lookups wait for `gate`. */
-  const api = { gate: undefined, lookups: 0 };
+  const api = { gate: undefined, lookups: 0, isDown: false };
   const dynamic = await serve(async ({ url, headers: { authorization = '' } }, res) => {
+    if (url.includes('/users/') && api.isDown) return res.writeHead(500).end();
     const reply = await fetch(new URL(url, apiBaseUrl), { headers: { authorization } });
     if (url.includes('/users/') && ++api.lookups) await api.gate;
     res.writeHead(reply.status).end(await reply.text());

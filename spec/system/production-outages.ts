@@ -3,6 +3,7 @@ import { Agent, get } from 'node:http';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { asCookie, call } from '../helpers/http';
 import { holdReplies, sleep } from '../helpers/strategy';
+import { wallet } from '../helpers/users';
 import { RECONNECTED, TICK } from './failover';
 import { connectStore, figureOf, redisCli, refuseCommands, startRedis } from './helpers';
 import { matrix } from './matrix';
@@ -171,6 +172,36 @@ export function describeOutages(folderOf) {
     });
 
     if (kind !== 'wallets') return;
+
+    it('with requireStore: false, wallets outlast outages of the API and Redis, whose log has no secret', async () => {
+      const fleet = await startProductionFleet(folderOf(), kind, 'available');
+      const { issuer, api, redis, b } = fleet;
+      const [[known], stranger] = [await fleet.visitors(1), fleet.signIn()];
+      const link = (to) => issuer.setUser(known.sub, { verifiedCredentials: [wallet(to)] });
+      /** The first outcome comes once the API is back, and still holds when it is down again. */
+      async function expectLasting(outcome) {
+        api.isDown = false;
+        await vi.waitFor(async () => expect(await b.ask(known)).toBe(outcome), 40_000);
+        api.isDown = true;
+        expect(await b.ask(known)).toBe(outcome);
+      }
+      api.isDown = true;
+      link('new');
+      // A has never seen the user, so their answer is from Redis.
+      expect([await fleet.a.ask(known), await b.ask(stranger)]).toEqual(['own', 503]);
+      await expectLasting('new');
+      await redis.stop();
+      link('newer');
+      await expectLasting('newer');
+      issuer.revokeSession(known.sid);
+      await expectLasting(401);
+
+      const output = await b.stop();
+      expect(output).toMatch(/Cannot look up the user at .*HTTP 500.*store\.get failed with/s);
+      for (const secret of [issuer.apiOptions.apiToken, ...known.token.split('.')]) {
+        expect(output).not.toContain(secret);
+      }
+    });
 
     it('those who leave while their lookups are under way stay out', async () => {
       const { api, a, b, signIn } = await startProductionFleet(folderOf());

@@ -36,7 +36,7 @@ describe.each(matrix(['6.0'], ['5.9']))(
       install(nest, `ts-${version}@npm:typescript@${version}`, ...ours(frameworks));
     });
 
-    /** Next.js builds its examples in specs of their own. */
+    /** Next.js and Workers build their examples in specs of their own. */
     function fill(folder, leftOut) {
       rmSync(folder, { recursive: true, force: true });
       const source = join(folder, 'src');
@@ -47,7 +47,7 @@ describe.each(matrix(['6.0'], ['5.9']))(
 
     it('with the settings of nest new', () => {
       const folder = join(nest, 'as-nest');
-      fill(folder, /authjs|nextjs|tsconfig/);
+      fill(folder, /authjs|nextjs|workers|tsconfig/);
       cpSync(join(nest, 'tsconfig.json'), join(folder, 'tsconfig.json'));
       // Whatever the code, TypeScript 6 objects to the baseUrl and the lack of a rootDir.
       const flags = version === '6.0' ? ['--ignoreDeprecations', '6.0', '--rootDir', 'src'] : [];
@@ -57,7 +57,7 @@ describe.each(matrix(['6.0'], ['5.9']))(
     it('with the settings of tsc --init', () => {
       const folder = join(nest, 'as-init');
       // NestJS needs its own kind of decorator, and the settings need a project of ES modules.
-      fill(folder, /authjs|nextjs|tsconfig|nestjs/);
+      fill(folder, /authjs|nextjs|workers|tsconfig|nestjs/);
       writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
       tsc(folder, '--init');
       expect(tsc(folder)).toBe('');
