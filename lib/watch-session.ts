@@ -4,11 +4,19 @@ import { DynamicApiError, DynamicAuthError } from './errors';
 import { callback, hook } from './options/read';
 
 const LEASE = 60_000;
+/** Two waits between checks fit in a lease, so one failure closes nobody. */
+const [SHORTEST_WAIT, LONGEST_WAIT] = [15_000, 25_000];
+const TICK = 100;
+
 /**
- * The wait between checks is short enough for two to fit in a lease, so one failure closes nobody.
- * It is random, so that the checks of connections that opened together spread out.
+ * The wait is random, so that the checks of connections that opened together spread out. It ends on
+ * a tick of the clock, since waking for each check would take a busy server much more CPU.
  */
-const nextWait = () => 15_000 + Math.random() * 10_000;
+function nextWait(): number {
+  const now = Date.now();
+  const due = now + SHORTEST_WAIT + Math.random() * (LONGEST_WAIT - SHORTEST_WAIT);
+  return Math.min(Math.ceil(due / TICK) * TICK - now, LONGEST_WAIT);
+}
 
 /**
  * Repeats `check` about every 20 s, and calls `end` once, when the connection must close. That is

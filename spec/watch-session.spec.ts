@@ -25,6 +25,7 @@ it.each([
   [1, 25],
 ])('with a random %d, checks %i s after the last check settled', async (random, seconds) => {
   vi.spyOn(Math, 'random').mockReturnValue(random);
+  vi.setSystemTime(0);
   const { starts, ends } = watch(() => sleep(3 * SECOND));
   await after(10 * MINUTE);
   expect([starts.slice(0, 2), ends]).toEqual([[seconds * SECOND, (2 * seconds + 3) * SECOND], []]);
@@ -69,7 +70,8 @@ it('a failure of every other check ends nothing, even at the longest interval', 
   expect([starts.length > 20, ends]).toEqual([true, []]);
 });
 
-it('connections that opened together spread out', async () => {
+it('connections that opened together spread out, and share their wake-ups', async () => {
+  vi.setSystemTime(0);
   const all = Array.from({ length: 400 }, () => watch(pass));
   await after(75 * SECOND);
   for (const round of [0, 1, 2]) {
@@ -79,6 +81,7 @@ it('connections that opened together spread out', async () => {
     );
     expect(busiest).toBeLessThan(100);
   }
+  expect(all.flatMap(({ starts }) => starts).filter((time) => time % 100)).toEqual([]);
 });
 
 it.each([

@@ -48,9 +48,11 @@ export function acceptWebSockets<User>(
       return;
     }
 
+    // A copy, since `head` is a view that would keep the whole handshake's bytes in memory.
+    const firstBytes = Buffer.from(head);
     const check = () => strategy.verifyRequest(req, scopes);
     const accept = (user: DynamicUserOf<User>) =>
-      sockets.handleUpgrade(req, connection, head, (socket) => {
+      sockets.handleUpgrade(req, connection, firstBytes, (socket) => {
         closeWithSession(socket, check);
         handler(socket, user);
       });

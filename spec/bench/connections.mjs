@@ -12,10 +12,13 @@ import { startRedis } from './redis.mjs';
 
 const [CONNECTIONS, SECONDS] = [10_000, 75];
 
-/** Runs in a process of its own, so that the server's figures leave it out. */
+/** The clients and their issuer, in a process of their own, which the server's figures leave out. */
 async function holdConnections() {
-  const [{ port, tokens }] = await once(process, 'message');
-  for (const token of tokens) {
+  const issuer = createTestIssuer();
+  process.send({ environmentId: issuer.environmentId, jwksUri: (await issuer.listen()).jwksUri });
+  const [{ port }] = await once(process, 'message');
+  const tokenOf = (_, i) => issuer.accessToken({ sub: `user-${i}`, sid: `session-${i}` });
+  for (const token of Array.from({ length: CONNECTIONS }, tokenOf)) {
     const headers = { authorization: `Bearer ${token}` };
     await once(new WebSocket(`ws://127.0.0.1:${port}`, { headers }), 'open');
   }
@@ -32,18 +35,18 @@ function memory() {
 
 async function measureServer() {
   const redis = connectRedis(`redis://127.0.0.1:${(await startRedis()).port}`);
-  const issuer = createTestIssuer();
-  const users = new DynamicUsers({ ...issuer.apiOptions, store: redisStore(redis) });
+  const client = fork(new URL(import.meta.url));
+  const [options] = await once(client, 'message');
+  const { environmentId } = options;
+  const users = new DynamicUsers({ environmentId, apiToken: false, store: redisStore(redis) });
   let checks = 0;
-  const strategy = new DynamicStrategy(issuer.options, (claims) => ++checks && users.check(claims));
+  const strategy = new DynamicStrategy(options, (claims) => ++checks && users.check(claims));
   const server = createServer().listen(0, '127.0.0.1');
   acceptWebSockets(server, strategy, () => {});
-  await redis.ping();
+  await Promise.all([redis.ping(), strategy.refreshKeys()]);
 
   const [before, timers] = [memory(), countTimers()];
-  const client = fork(new URL(import.meta.url));
-  const tokenOf = (_, i) => issuer.accessToken({ sub: `user-${i}`, sid: `session-${i}` });
-  client.send({ ...server.address(), tokens: Array.from({ length: CONNECTIONS }, tokenOf) });
+  client.send(server.address());
   await once(client, 'message');
 
   const [cpu, checksBefore] = [process.cpuUsage(), checks];
