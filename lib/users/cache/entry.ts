@@ -53,7 +53,7 @@ export interface Lookup extends Sent {
 }
 
 /** Of two lookups in one millisecond, the later is the one that was sent for a newer token. */
-export const isLater = (one: Sent, other: Sent): boolean =>
+export const isLater = (one: Omit<Sent, 'age'>, other: Sent): boolean =>
   one.at === other.at ? !covers(other.watermark, one.watermark) : one.at > other.at;
 
 /** Whether a lookup still counts: neither a `forget` nor a later answer has come since. */

@@ -6,7 +6,14 @@ import { startStopwatch } from '../../support/stopwatch';
 import { type Fields, isFields, isTime, text, texts } from '../../support/values';
 import type { Report, UsersConfig } from '../options';
 import type { CheckedStore } from '../store/checked-store';
-import { type Answer, EMPTY_ENTRY, type Entry, FIRST_GENERATION, MAX_CLOCK_SKEW } from './entry';
+import {
+  type Answer,
+  EMPTY_ENTRY,
+  type Entry,
+  FIRST_GENERATION,
+  isLater,
+  MAX_CLOCK_SKEW,
+} from './entry';
 import { parseProfile, toProfile } from './profile';
 
 /**
@@ -19,13 +26,18 @@ export class SharedCache {
     private readonly config: UsersConfig,
   ) {}
 
-  /** Reads a user's entry, less its answer if that is of another generation. */
-  async read(userId: string, report: Report): Promise<Entry> {
+  /**
+   * Reads a user's entry, less its answer if that is of another generation. `recall` gives the
+   * entry in memory, whose answer need not be decoded again.
+   */
+  async read(userId: string, recall: () => Entry, report: Report): Promise<Entry> {
     const keys = [this.store.keyOf('user', userId), this.store.keyOf('forget', userId)];
     const [fields = {}, marker] = await this.store.get(keys, (value) => value, report);
     const generation = text(marker?.generation) ?? FIRST_GENERATION;
     const revoked = texts((isFields(fields.profile) ? fields.profile : fields).revokedSessions);
-    const answer = revoked || fields.profile === null ? decodeAnswer(fields) : undefined;
+    const held = recall();
+    const own = held.generation === generation ? held.answer : undefined;
+    const answer = revoked || fields.profile === null ? decodeAnswer(fields, own) : undefined;
     // With no marker any answer counts, since a marker outlasts the answers that it has voided.
     const counts = generation === FIRST_GENERATION || generation === fields.generation;
     return {
@@ -63,19 +75,25 @@ export class SharedCache {
   }
 }
 
-/** An entry that cannot be decoded is a miss, which the next answer replaces. */
-function decodeAnswer({ at, seen, profile: stored }: Fields): Answer | undefined {
+/**
+ * An entry that cannot be decoded is a miss, which the next answer replaces. So is a profile that
+ * would not replace `own`, since decoding it is much of a request's work.
+ */
+function decodeAnswer({ at, seen, profile: stored }: Fields, own?: Answer): Answer | undefined {
   // An answer from a clock that is far ahead would never age.
   if (!isTime(at) || at > Date.now() + MAX_CLOCK_SKEW || !isFields(seen)) return undefined;
   const [newest, hashes] = [seen.newest, texts(seen.hashes)];
+  if (!hashes || !isTime(newest)) return undefined;
+  const watermark = { newest, hashes };
+  if (stored && own && !isLater({ at, watermark }, own)) return undefined;
   let profile: string | null | undefined;
   try {
     profile = stored === null ? null : toProfile(stored);
   } catch {
     // It is nested too deep to be written as JSON, or has a value that JSON lacks.
   }
-  if (profile === undefined || !hashes || !isTime(newest)) return undefined;
+  if (profile === undefined) return undefined;
   const [ageNow, since] = [Date.now() - at, startStopwatch()];
   const age = () => Math.max(ageNow + since(), 0);
-  return { at, age, watermark: { newest, hashes }, profile, isFromStore: true };
+  return { at, age, watermark, profile, isFromStore: true };
 }

@@ -54,7 +54,7 @@ export class UserCache {
     const { sharedCache } = this;
     if (!sharedCache) return;
     await this.reads.run(userId, report, async (reportOfRead) => {
-      const stored = await sharedCache.read(userId, reportOfRead);
+      const stored = await sharedCache.read(userId, () => this.recall(userId), reportOfRead);
       this.memory.set(userId, withStored(this.recall(userId), stored));
     });
   }

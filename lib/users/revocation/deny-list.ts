@@ -70,9 +70,9 @@ export class DenyList {
     };
     const storeKeys = keys.map((key) => prefix + key);
     // Requests share a read only if they need the same keys.
-    await this.reads.run(JSON.stringify(keys), report, async (reportOfRead) => {
-      await checkedStore.get(storeKeys, remember, reportOfRead);
-    });
+    await this.reads.run(JSON.stringify(keys), report, (reportOfRead) =>
+      checkedStore.get(storeKeys, remember, reportOfRead),
+    );
   }
 
   /** Adds a key to the list. If the store fails, it rejects, but this process still has the key. */

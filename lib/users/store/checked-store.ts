@@ -57,27 +57,25 @@ export class CheckedStore {
    * Tries a failed call once more, within the same deadline. A call that is late, or that the
    * client timed out, is never sent again, as that would keep an overloaded store overloaded.
    */
-  private async withRetry<T>(method: string, send: () => Promise<T>, report: Report): Promise<T> {
-    let isOver = false;
+  private withRetry<T>(method: string, send: () => Promise<T>, report: Report): Promise<T> {
+    let isLate = false;
     const tries = send().catch((cause: unknown) => {
-      if (isOver || isTimeout(cause)) throw cause;
+      if (isLate || isTimeout(cause)) throw cause;
       report(storeError(method, cause));
       return send();
     });
-    try {
-      return await waitFor(method, tries, this.config.timeout, report);
-    } finally {
-      isOver = true;
-    }
+    return waitFor(method, tries, this.config.timeout, (error) => {
+      isLate = true;
+      report(error);
+    });
   }
 }
 
 /** Throws if any read failed. A timeout is thrown first, since it rules a retry out. */
 function valuesOf<T>(replies: PromiseSettledResult<T>[]): T[] {
+  if (replies.every((reply) => reply.status === 'fulfilled')) return replies.map((it) => it.value);
   const failures = replies.filter((reply) => reply.status === 'rejected');
-  const failure = failures.find(({ reason }) => isTimeout(reason)) ?? failures[0];
-  if (failure) throw failure.reason;
-  return replies.filter((reply) => reply.status === 'fulfilled').map(({ value }) => value);
+  throw (failures.find(({ reason }) => isTimeout(reason)) ?? failures[0])?.reason;
 }
 
 /**
@@ -92,7 +90,7 @@ function check(key: string, stored: unknown): Fields | undefined {
   if (!isFields(fields)) return {};
   // The name is optional in format 1, and some stores fold the case of keys.
   const named = text(fields.passportDynamicKey) ?? key;
-  if (named.toLowerCase() !== key.toLowerCase()) {
+  if (named !== key && named.toLowerCase() !== key.toLowerCase()) {
     throw new Error('it gave the value of another key');
   }
   return fields.format === FORMAT ? fields : {};

@@ -5,9 +5,9 @@ import type { Report } from '../options';
 import { waitFor } from './deadline';
 
 interface Queue {
-  readonly underWay: Promise<void>;
+  readonly underWay: Promise<unknown>;
   /** The call that follows. Its failure is reported once, however many callers share it. */
-  next?: { readonly result: Promise<void>; readonly report: Report };
+  next?: { readonly result: Promise<unknown>; readonly report: Report };
 }
 
 /**
@@ -24,10 +24,10 @@ export class Coalescer {
   ) {}
 
   /** Every `send` for one key must do the same thing. No caller waits longer than `timeout`. */
-  run(key: string, report: Report, send: (report: Report) => Promise<void>): Promise<void> {
+  run(key: string, report: Report, send: (report: Report) => Promise<unknown>): Promise<unknown> {
     const queue = this.queues.get(key);
     if (!queue) return this.start(key, send(report));
-    const sendNext = (): Promise<void> => this.start(key, send(next.report));
+    const sendNext = (): Promise<unknown> => this.start(key, send(next.report));
     const next = (queue.next ??= {
       report: onlyFirst(report),
       result: keepAlive(queue.underWay.then(sendNext, sendNext)),
@@ -35,7 +35,7 @@ export class Coalescer {
     return waitFor(this.method, next.result, this.timeout, next.report);
   }
 
-  private start(key: string, call: Promise<void>): Promise<void> {
+  private start(key: string, call: Promise<unknown>): Promise<unknown> {
     const queue: Queue = { underWay: keepAlive(call) };
     const release = () => {
       if (!queue.next) this.queues.delete(key);
