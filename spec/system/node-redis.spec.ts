@@ -61,6 +61,8 @@ describe.each(matrix([SHIFTING], [4, 6]))('on node-redis %s, a process', (major)
     redis.child.kill(signal);
     const heapAfterFlood = async () => {
       expect(await outcomeOf('flood', subs[0])).toBe('ok');
+      // The read that the last requests shared may have a timeout yet to run, and holds them till then.
+      await sleep(1500);
       return ask('heap');
     };
     const held = await heapAfterFlood();
