@@ -1,4 +1,5 @@
 import { isFields, isString, show } from '../support/values';
+import type { HttpSettings } from './get-json';
 
 /** A request that gave nothing usable. Its message never quotes the reply. */
 export class FetchFailure extends Error {
@@ -31,14 +32,8 @@ export function statusFailure(status: number, retryAfter: string): FetchFailure 
   return new FetchFailure(reason, status, Math.min(asked, MAX_RETRY_AFTER));
 }
 
-/** The app's own `fetch` option, which a message must be able to name. */
-interface FetchOption {
-  readonly fetch: unknown;
-  readonly fetchOption: string;
-}
-
 /** Says what went wrong and, where the fault may lie on this side, where to look. */
-export function describeFailure(error: unknown, via: FetchOption, secret?: string): string {
+export function describeFailure(error: unknown, via: HttpSettings, secret?: string): string {
   const isOurs = error instanceof FetchFailure;
   const reason = isOurs ? error.message : `the connection failed with ${rootCause(error, secret)}`;
   if (via.fetch) return `${reason} (the request went through the ${via.fetchOption} option)`;

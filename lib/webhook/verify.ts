@@ -67,8 +67,7 @@ export function checkEvent(body: unknown, headers: unknown, secret: string): Dyn
   // A request with no signature or no body is not Dynamic's. It gets a 401, and never the TypeError
   // that tells the app to keep the raw body.
   const bytes = given.length > 0 && hasBody(body, headers) ? bytesOf(body) : Buffer.alloc(0);
-  // Quotes and spaces may be part of the secret, or be left by a .env file, so both forms are
-  // tried.
+  // Quotes and spaces may be part of the secret, or be left by a .env file, so try both forms.
   const isSigned = [...new Set([secret, unwrap(secret)])]
     .map((key) => Buffer.from(signatureOf(bytes, key)))
     .some((right) => right.length === given.length && timingSafeEqual(right, given));

@@ -74,9 +74,7 @@ export class SingleFlight {
     return lookup;
   }
 
-  /**
-   * Whether a lookup may be joined: no later answer, `forget` or pause has come since it was sent.
-   */
+  /** Whether a lookup may be joined: no later answer, `forget` or pause has come since it began. */
   private isCurrent({ sent }: Flight, kept: Entry): boolean {
     return !sent || (stillCounts(sent, kept) && !wasPaused(sent.age, this.config.timeout));
   }

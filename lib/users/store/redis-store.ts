@@ -49,15 +49,11 @@ export function redisStore(client: DynamicRedisClient): DynamicStore {
 const isNodeRedis = (client: object): client is { pSetEx: unknown } =>
   'pSetEx' in client || !Reflect.get(client, 'psetex');
 
-/**
- * Throws for anything but a client. The message never shows the value, as a URL may hold a
- * password.
- */
+/** Throws for anything but a client. It never shows the value, as a URL may hold a password. */
 function checkClient(client: unknown): void {
   if (isThenable(client)) throw badOption('redisStore', 'was given a promise: await it first');
   // A pipeline, or a client that takes callbacks, has the same commands but returns no replies, so
-  // each write would seem to succeed. Neither has `connect`, except node-redis 4 in its legacy
-  // mode.
+  // each write would seem to succeed. Neither has `connect`, except node-redis 4's legacy mode.
   const isClient =
     isFields(client) &&
     [client.connect, client.get, client.del].every(isFunction) &&
