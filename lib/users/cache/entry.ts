@@ -64,9 +64,13 @@ export function stillCounts(lookup: Lookup, now: Entry): boolean {
   return !now.answer || now.answer === before.answer || !isLater(now.answer, lookup);
 }
 
+/** An entry's answer, if it counts in that generation. */
+export const answerIn = (generation: string, entry: Entry): Answer | undefined =>
+  entry.generation === generation ? entry.answer : undefined;
+
 /** Adds what a read of the store gave to what this process holds. */
 export function withStored(held: Entry, stored: Entry): Entry {
-  const own = held.generation === stored.generation ? held.answer : undefined;
+  const own = answerIn(stored.generation, held);
   const theirs = isInDoubt(stored, held) ? undefined : stored.answer;
   const answer = theirs && (!own || isLater(theirs, own)) ? theirs : own;
   return { ...withRefusals(held, stored), generation: stored.generation, answer };

@@ -8,6 +8,7 @@ import type { Report, UsersConfig } from '../options';
 import type { CheckedStore } from '../store/checked-store';
 import {
   type Answer,
+  answerIn,
   EMPTY_ENTRY,
   type Entry,
   FIRST_GENERATION,
@@ -35,8 +36,7 @@ export class SharedCache {
     const [fields = {}, marker] = await this.store.get(keys, (value) => value, report);
     const generation = text(marker?.generation) ?? FIRST_GENERATION;
     const revoked = texts((isFields(fields.profile) ? fields.profile : fields).revokedSessions);
-    const held = recall();
-    const own = held.generation === generation ? held.answer : undefined;
+    const own = answerIn(generation, recall());
     const answer = revoked || fields.profile === null ? decodeAnswer(fields, own) : undefined;
     // With no marker any answer counts, since a marker outlasts the answers that it has voided.
     const counts = generation === FIRST_GENERATION || generation === fields.generation;
