@@ -174,8 +174,8 @@ describe.each(matrix([6], [5]))('on ioredis %i, a process', (major) => {
   it('goes on forgetting in a small Redis that evicts as the manual says', async () => {
     const small = ['--maxmemory', '3mb', '--maxmemory-policy', 'volatile-lru'];
     const { issuer, port, a, b } = await startTwo({}, ...small);
-    expect(await b.ask('forgetMany', 10_000)).toEqual({ outcome: 'ok', heard: '' });
-    expect(figureOf(port, 'evicted_keys')).toBeGreaterThan(2500);
+    expect(await b.ask('forgetMany', 20_000)).toEqual({ outcome: 'ok', heard: '' });
+    expect(figureOf(port, 'evicted_keys')).toBeGreaterThan(5000);
     issuer.revokeSession('session');
     expect([await b.outcomeOf('forget'), await a.outcomeOf('load')]).toEqual(['ok', 401]);
   });

@@ -15,13 +15,31 @@ import {
 import type { DynamicTestIssuer } from 'passport-dynamic/testing';
 
 export type Named = [
-  DynamicAuthErrorCode,
   DynamicClaims,
   DynamicRouteOptions,
   DynamicScopeOptions,
   DynamicUserOf<DynamicUser>,
   DynamicWallet,
 ];
+
+/** Fails if a code is added or removed, as an app's exhaustive switch would. */
+export const codes: Record<DynamicAuthErrorCode, number> = {
+  missing_token: 401,
+  malformed_token: 401,
+  invalid_signature: 401,
+  unknown_key: 401,
+  invalid_issuer: 401,
+  invalid_audience: 401,
+  token_expired: 401,
+  token_not_yet_valid: 401,
+  id_token_refused: 401,
+  conflicting_tokens: 401,
+  authentication_incomplete: 401,
+  user_refused: 401,
+  insufficient_scope: 403,
+  untrusted_origin: 403,
+  keys_unavailable: 503,
+};
 
 declare const issuer: DynamicTestIssuer;
 declare const options: DynamicStrategyOptions;
