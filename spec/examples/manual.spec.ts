@@ -18,7 +18,7 @@ import {
   withReceive,
 } from '../helpers/docs';
 import { asBearer, call, serve } from '../helpers/http';
-import { outage } from '../helpers/issuer';
+import { answerForDynamic, outage } from '../helpers/issuer';
 import { codeOf, freezeTimeouts, sleep, watchWarnings } from '../helpers/strategy';
 import { down, mapStore } from '../helpers/users';
 import { EXPRESSES } from './hosts';
@@ -52,12 +52,7 @@ const runBlock = (page, text, given = {}, modules = {}) =>
 let api;
 beforeEach(() => {
   vi.spyOn(console, 'error').mockImplementation(() => {});
-  const realFetch = globalThis.fetch;
-  api = vi.fn(issuer.apiOptions.fetch);
-  vi.stubGlobal('fetch', (url, init) => {
-    if (url.includes('/environments/')) return api(url, init);
-    return url.includes('/jwks') ? issuer.options.jwks.fetch() : realFetch(url, init);
-  });
+  api = answerForDynamic(issuer);
 });
 
 const post = (sent) => new Request('http://127.0.0.1/', { method: 'POST', ...sent });

@@ -1,24 +1,17 @@
 import { resolve } from 'node:path';
 import express from 'express';
 import { Passport } from 'passport';
-import { createTestIssuer } from 'passport-dynamic/testing';
-import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
+import { expect, it } from 'vitest';
 import { runCode } from '../examples/run-code';
 import { readmeApp } from '../helpers/docs';
 import { serve } from '../helpers/http';
+import { answerForDynamic, issuer, member } from '../helpers/issuer';
 import { DEMO_READY, startDemo } from '../helpers/process';
-import { launchChromium } from './helpers';
-
-let browser;
-
-beforeAll(async () => void (browser = await launchChromium()));
-afterAll(() => browser?.close());
+import { openPage, openSocket } from './chromium';
 
 async function openDemo() {
   const [, url] = await startDemo().printed(DEMO_READY);
-  const context = await browser.newContext({ viewport: { width: 375, height: 667 } });
-  onTestFinished(() => context.close());
-  const page = await context.newPage();
+  const page = await openPage({ viewport: { width: 375, height: 667 } });
   await page.goto(url);
 
   const choose = (name) => page.getByLabel(name, { exact: true }).check();
@@ -26,19 +19,8 @@ async function openDemo() {
     await page.getByRole('button', { name, exact: true }).click();
     return page.locator('[aria-busy=false] #status').textContent();
   }
-  return { url, context, page, choose, press };
+  return { url, page, choose, press };
 }
-
-const openSocket = (page, url) =>
-  page.evaluate(
-    (address) =>
-      new Promise((resolve) => {
-        const socket = new WebSocket(address);
-        socket.onmessage = () => resolve('accepted');
-        socket.onerror = () => resolve('refused');
-      }),
-    url.replace('http', 'ws'),
-  );
 
 it('the page shows each kind of user, by cookie and by bearer', async () => {
   const { page, choose, press } = await openDemo();
@@ -81,14 +63,14 @@ it('a linked wallet shows at once, a sign-out ends the token, and it all fits a 
 });
 
 it('another origin cannot use the cookie, by form or by WebSocket', async () => {
-  const { url, context, page, press } = await openDemo();
+  const { url, page, press } = await openDemo();
   await press('Member');
   expect(await press('POST /api/me')).toBe('200 signed in');
   expect(await openSocket(page, url)).toBe('accepted');
 
   // Another port is another origin on the same site, so the SameSite=Lax cookie goes along.
   const form = `<form method="post" action="${url}/api/me"><button>Send</button></form>`;
-  const elsewhere = await context.newPage();
+  const elsewhere = await page.context().newPage();
   await elsewhere.goto(
     await serve((_, res) => res.setHeader('Content-Type', 'text/html').end(form)),
   );
@@ -107,9 +89,7 @@ it('another origin cannot use the cookie, by form or by WebSocket', async () => 
 });
 
 it("after a sign-out, the browser shows nothing that the README's app gave the user", async () => {
-  const issuer = createTestIssuer();
-  vi.spyOn(globalThis, 'fetch').mockImplementation(issuer.options.jwks.fetch);
-  onTestFinished(() => void vi.restoreAllMocks());
+  answerForDynamic();
   const passport = new Passport();
   const { app } = await runCode(
     readmeApp().replace(/^app\.listen.*/m, ''),
@@ -123,14 +103,10 @@ it("after a sign-out, the browser shows nothing that the README's app gave the u
   );
   const url = await serve(app);
 
-  const context = await browser.newContext();
-  onTestFinished(() => context.close());
-  await context.addCookies([{ name: 'DYNAMIC_JWT_TOKEN', value: issuer.accessToken(), url }]);
-  const page = await context.newPage();
+  const page = await openPage({ cookie: { value: member, url } });
   const statusOf = async (navigation) => (await navigation).status();
   for (const path of ['/me', '/file']) expect(await statusOf(page.goto(url + path))).toBe(200);
-  await context.clearCookies();
-  expect([await statusOf(page.goBack()), await statusOf(page.goto(`${url}/file`))]).toEqual([
-    401, 401,
-  ]);
+  await page.context().clearCookies();
+  expect(await statusOf(page.goBack())).toBe(401);
+  expect(await statusOf(page.goto(`${url}/file`))).toBe(401);
 });

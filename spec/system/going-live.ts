@@ -1,10 +1,11 @@
 // Follows docs/going-live.md in Chromium. It is part of nextjs.spec.ts, whose project it uses.
 import { parseEnv } from 'node:util';
-import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { codeBlocks, read } from '../helpers/docs';
 import { fetchesTo } from '../helpers/process';
 import { deliver, event, WEBHOOK_SECRET } from '../helpers/webhook';
-import { launchChromium, startServer, startStandIn, variablesOf } from './helpers';
+import { openPage } from './chromium';
+import { startServer, startStandIn, variablesOf } from './helpers';
 import { SDK_VARIABLES, startInternet } from './internet';
 import { build, mockFonts, NEXT_START, PLACEHOLDERS, QUIET } from './nextjs-project';
 
@@ -81,15 +82,14 @@ export function describeGoingLive(folderOf) {
     it("next dev runs under the manual's stand-in, and a wallet with no id is no warning", async () => {
       const wallet = "{ verifiedCredentials: [{ address: '0xa', chain: 'eip155' }] }";
       const env = { ...QUIET, ...mockFonts(folderOf()), NODE_ENV: undefined };
-      const [command, more] = [
+      const more = `issuer.setUser('user-1', ${wallet});`;
+      const { url, token } = await startStandIn(
+        folderOf(),
         'npm run dev -- -H 127.0.0.1',
-        `issuer.setUser('user-1', ${wallet});`,
-      ];
-      const { url, token: value } = await startStandIn(folderOf(), command, env, more);
-      const browser = await launchChromium();
-      onTestFinished(() => browser.close());
-      const page = await browser.newPage();
-      await page.context().addCookies([{ name: 'DYNAMIC_JWT_TOKEN', value, url }]);
+        env,
+        more,
+      );
+      const page = await openPage({ cookie: { value: token, url } });
       const errors = [];
       page.on('console', (line) => line.type() === 'error' && errors.push(line.text()));
       await page.goto(`${url}/account`);

@@ -1,9 +1,6 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createClient } from '@redis/client';
-import { redisStore } from 'passport-dynamic';
-import { chromium } from 'playwright-core';
 import { onTestFinished, vi } from 'vitest';
 import { read } from '../helpers/docs';
 import { call, freePort } from '../helpers/http';
@@ -31,8 +28,8 @@ export const variablesOf = (issuer) => ({
 
 /** Starts a server on the port that it is given as PORT, and waits until it answers. */
 export async function startServer(folder, [command, ...args], env = {}) {
-  const PORT = await freePort();
-  const server = start(command, args, { PORT, ...env }, folder);
+  const PORT = env.PORT ?? (await freePort());
+  const server = start(command, args, { ...env, PORT }, folder);
   const url = `http://127.0.0.1:${PORT}`;
   const hasEnded = server.ended.then(({ output }) => Promise.reject(new Error(output)));
   await Promise.race([vi.waitFor(() => call(url), { timeout: 60_000 }), hasEnded]);
@@ -49,25 +46,23 @@ export async function startStandIn(folder, command, env, more = '') {
   return { ...server, token: (await server.printed(/token: (\S+)/))[1] };
 }
 
-/** It can reach loopback and nothing else. `rules` may send made-up hosts there. */
-export const launchChromium = (...rules) =>
-  chromium.launch({
-    executablePath: process.env.CHROMIUM ?? run('.', 'which', 'chromium').trim(),
-    args: [
-      '--disable-quic',
-      '--no-proxy-server',
-      `--host-resolver-rules=${[...rules, 'MAP * ~NOTFOUND', 'EXCLUDE 127.0.0.1'].join(', ')}`,
-    ],
-  });
-
 export async function startRedis(port, ...more) {
   // A replica saves what it is sent, whatever the settings.
   const folder = temporaryFolder();
   const settings = ['--port', port, '--save', '', '--repl-diskless-sync-delay', '0'];
   const redis = start('redis-server', ['--bind', '127.0.0.1', ...settings, ...more], {}, folder);
   await redis.printed(/Ready to accept connections/);
-  return { ...redis, folder };
+
+  /** Stops it, and gives a function that starts it again with its data. */
+  async function saveAndStop() {
+    redisCli(port, 'save');
+    await redis.stop();
+    return () => startRedis(port, '--dir', folder);
+  }
+  return { ...redis, port, url: `redis://127.0.0.1:${port}`, saveAndStop };
 }
+
+export const startNewRedis = async (...settings) => startRedis(await freePort(), ...settings);
 
 /** The settings with which a Redis also serves TLS at `port`, under the specs' certificate. */
 export function tlsSettings(port) {
@@ -77,13 +72,6 @@ export function tlsSettings(port) {
     return [`--tls-${name}-file`, join(folder, name)];
   });
   return ['--tls-port', port, '--tls-auth-clients', 'no', ...files];
-}
-
-/** A client of the Redis at `port` until the test ends, and a store on it. */
-export async function connectStore(port) {
-  const client = await createClient({ url: `redis://127.0.0.1:${port}` }).connect();
-  onTestFinished(() => client.destroy());
-  return { client, store: redisStore(client) };
 }
 
 export const redisCli = (port, ...args) => run('.', 'redis-cli', '-p', port, ...args).trim();

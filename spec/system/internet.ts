@@ -2,11 +2,10 @@
 import { request } from 'node:http';
 import { createServer } from 'node:https';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { onTestFinished } from 'vitest';
 import { serve } from '../helpers/http';
 import { listen } from '../helpers/process';
 import { tls } from '../helpers/tls';
-import { launchChromium } from './helpers';
+import { openPage } from './chromium';
 
 const DYNAMIC = 'dynamic.test';
 const CUSTOM = 'auth.example.test';
@@ -81,9 +80,7 @@ export async function startInternet() {
   const front = createServer(tls, (req, res) =>
     [DYNAMIC, CUSTOM].includes(req.headers.host) ? signIn(req, res) : forward(req, res, net.site),
   );
-  const browser = await launchChromium(`MAP *.test ${new URL(await serve(front)).host}`);
-  onTestFinished(() => browser.close());
-  const page = await browser.newPage({ ignoreHTTPSErrors: true });
+  const page = await openPage({ rules: [`MAP *.test ${new URL(await serve(front)).host}`] });
 
   const servers = { sandbox: await listen(sandbox), live: await listen(live) };
   const api = await serve((req, res) => {

@@ -8,7 +8,7 @@ import { asBearer, call } from '../helpers/http';
 import { LOOPBACK_ONLY, start } from '../helpers/process';
 import { deliver, event } from '../helpers/webhook';
 import { expectWebhookRoute } from '../helpers/webhook-route';
-import { freePort, redisCli, startRedis } from './helpers';
+import { freePort, redisCli, startNewRedis } from './helpers';
 import { matrix } from './matrix';
 import {
   copyExamples,
@@ -233,11 +233,10 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
     });
 
     it('it shares a sign-out through Redis, which it closes with the app', async () => {
-      const port = await freePort();
-      await startRedis(port);
+      const { port, url: DYNAMIC_REDIS_URL } = await startNewRedis();
       let env;
       const withRedis = (variables) =>
-        (env = { ...variables, DYNAMIC_REDIS_URL: `redis://127.0.0.1:${port}` });
+        (env = { ...variables, DYNAMIC_REDIS_URL, ...LOOPBACK_ONLY });
       const { url } = await startLive(folder, ['dist/main'], withRedis);
       expect(await deliver(url, event('user.session.revoked', 'any', { id: 'gone' }))).toBe(204);
       expect(redisCli(port, 'keys', '*:revoked:gone')).toContain(env.DYNAMIC_ENVIRONMENT_ID);
@@ -252,12 +251,7 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
       await app.get(DynamicUsers).load(claims).catch(({ code }) => console.log(code));
       await app.close();`;
       write(folder, 'second.mjs', script);
-      const { ended } = start(
-        process.execPath,
-        ['second.mjs'],
-        { ...env, ...LOOPBACK_ONLY },
-        folder,
-      );
+      const { ended } = start(process.execPath, ['second.mjs'], env, folder);
       expect(await ended).toEqual({ code: 0, output: 'user_refused\n' });
     }, 60_000);
 

@@ -13,7 +13,7 @@ import { deliver, event } from '../helpers/webhook';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import { addAuthJs, describeAuthJs } from './authjs';
 import { describeGoingLive } from './going-live';
-import { freePort, startRedis } from './helpers';
+import { startNewRedis } from './helpers';
 import { SDK_VARIABLES } from './internet';
 import { matrix } from './matrix';
 import { build, createProject, PLACEHOLDERS, startNext } from './nextjs-project';
@@ -151,9 +151,8 @@ describe.each(matrix(['16'], ['16-without-cache-components', '14']))(
     });
 
     it('with DYNAMIC_REDIS_URL, a webhook to one process signs the user out at another', async () => {
-      const [port, issuer] = [await freePort(), createTestIssuer()];
-      const redis = await startRedis(port);
-      const env = { DYNAMIC_REDIS_URL: `redis://127.0.0.1:${port}` };
+      const [redis, issuer] = [await startNewRedis(), createTestIssuer()];
+      const env = { DYNAMIC_REDIS_URL: redis.url };
       const [a, b] = await Promise.all([0, 1].map(() => startNext(folder, { issuer, env })));
       const seenAt = async ({ url, page }, headers) => [
         (await call(`${url}/api/me`, headers)).status,

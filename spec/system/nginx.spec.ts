@@ -4,13 +4,13 @@ import { get } from 'node:http';
 import express from 'express';
 import { Passport } from 'passport';
 import { DynamicStrategy } from 'passport-dynamic';
-import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
+import { beforeEach, expect, it } from 'vitest';
 import { openEventStream } from '../../docs/examples/event-stream';
 import { runCode } from '../examples/run-code';
 import { HOSTS, resetHosts } from '../examples/webhook-hosts';
 import { readmeFirstLines } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
-import { admin, issuer, member } from '../helpers/issuer';
+import { admin, answerForDynamic, issuer, member } from '../helpers/issuer';
 import { expectLongBodiesToHarmNobody, startCachingNginx, startNginx } from './nginx';
 
 beforeEach(resetHosts);
@@ -21,13 +21,7 @@ it.each(['Express 5 with jsonErrors', 'Koa', 'Fastify', 'Hono'])(
 );
 
 it("behind a caching nginx, the README's first lines give each visitor their own reply", async () => {
-  const realFetch = fetch;
-  const spy = vi
-    .spyOn(globalThis, 'fetch')
-    .mockImplementation((url, init) =>
-      url.includes('/jwks') ? issuer.options.jwks.fetch() : realFetch(url, init),
-    );
-  onTestFinished(() => spy.mockRestore());
+  answerForDynamic();
   let count = 0;
   const app = express().get('/count', (_req, res) => res.json({ id: ++count }));
   await runCode(readmeFirstLines(issuer.environmentId), { app }, { passport: new Passport() });
@@ -36,11 +30,8 @@ it("behind a caching nginx, the README's first lines give each visitor their own
     const { status, body } = await call(url + path, asCookie(token));
     return body.id ?? status;
   };
-  expect([await ask('/me', member), await ask('/me', admin), await ask('/me')]).toEqual([
-    'member',
-    'admin',
-    401,
-  ]);
+  const visitors = [await ask('/me', member), await ask('/me', admin), await ask('/me')];
+  expect(visitors).toEqual(['member', 'admin', 401]);
   // An unguarded route shows that this nginx does cache.
   expect([await ask('/count'), await ask('/count')]).toEqual([1, 1]);
 });

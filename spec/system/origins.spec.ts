@@ -5,17 +5,13 @@ import cors from 'cors';
 import express from 'express';
 import { Passport } from 'passport';
 import { DynamicStrategy } from 'passport-dynamic';
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { WebSocketServer } from 'ws';
 import { serve } from '../helpers/http';
 import { issuer } from '../helpers/issuer';
 import { tls } from '../helpers/tls';
-import { launchChromium } from './helpers';
+import { openPage, openSocket } from './chromium';
 import { startNginx } from './nginx';
-
-let browser;
-beforeAll(async () => void (browser = await launchChromium('MAP *.test 127.0.0.1')));
-afterAll(() => browser?.close());
 
 /** The app is careless, and allows every origin with CORS. Its /page is open to all. */
 function createApp(options = {}) {
@@ -27,13 +23,10 @@ function createApp(options = {}) {
 }
 
 /** Signs a user in at app.example.test, with a cookie for the parent domain, as Dynamic does. */
-async function signIn(origin) {
-  const context = await browser.newContext({ ignoreHTTPSErrors: true });
-  onTestFinished(() => context.close());
+function signIn(origin) {
   const value = issuer.accessToken({ sub: 'ann', aud: origin });
-  const scope = { domain: '.example.test', path: '/', sameSite: 'Lax' };
-  await context.addCookies([{ name: 'DYNAMIC_JWT_TOKEN', value, ...scope }]);
-  return context.newPage();
+  const cookie = { value, domain: '.example.test', path: '/', sameSite: 'Lax' };
+  return openPage({ rules: ['MAP *.test 127.0.0.1'], cookie });
 }
 
 async function start(options = {}) {
@@ -92,16 +85,11 @@ it("nginx's auth_request, which always asks with a GET, keeps a sibling's form a
   const guarded = `http://api.example.test:${proxy.port}/`;
   const at = (host) => `http://${host}:${new URL(auth).port}`;
   const page = await signIn(at('app.example.test'));
-  const bySocket = (url) =>
-    new Promise((resolve) => {
-      const socket = new WebSocket(url.replace('http', 'ws'));
-      Object.assign(socket, { onopen: () => resolve('open'), onerror: () => resolve('refused') });
-    });
 
   const outcomes = [];
   for (const host of ['app.example.test', 'blog.example.test']) {
     await page.goto(`${at(host)}/page`);
-    outcomes.push(await page.evaluate(bySocket, guarded), await byForm(page, guarded));
+    outcomes.push(await openSocket(page, guarded), await byForm(page, guarded));
   }
-  expect(outcomes).toEqual(['open', 200, 'refused', 403]);
+  expect(outcomes).toEqual(['accepted', 200, 'refused', 403]);
 });

@@ -20,9 +20,9 @@ import {
 import { asBearer, asCookie, call } from '../helpers/http';
 import { inPlaceOfDynamic, LOOPBACK_ONLY } from '../helpers/process';
 import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
-import { freePort, startRedis, startServer, startStandIn } from './helpers';
+import { startNewRedis, startServer, startStandIn } from './helpers';
 import { matrix } from './matrix';
-import { copyExamples, copyWorkingTree, createScratch, run } from './projects';
+import { compile, copyExamples, copyWorkingTree, createScratch, run } from './projects';
 import { IMPORT, REQUIRE } from './scripts';
 
 const { scratch, pack, newProject } = createScratch();
@@ -93,11 +93,8 @@ async function startApp(folder, file, more = '') {
 }
 
 /** Starts a Redis, and gives the lines of a .env file for it and for the webhook. */
-async function startSharing() {
-  const port = await freePort();
-  const lines = `DYNAMIC_REDIS_URL=redis://127.0.0.1:${port}\nDYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}\nDYNAMIC_AUDIENCE=http://localhost:3000`;
-  return { redis: await startRedis(port), lines };
-}
+const startSharing = async () =>
+  `DYNAMIC_REDIS_URL=${(await startNewRedis()).url}\nDYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}\nDYNAMIC_AUDIENCE=http://localhost:3000`;
 
 async function expectWalletsAndJsonErrors(ask) {
   expect((await ask(asCookie(issuer.accessToken()))).body.wallets).toMatchObject([
@@ -181,7 +178,7 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
     });
 
     it('runs the production app, with wallets and JSON errors', async () => {
-      const { lines } = await startSharing();
+      const lines = await startSharing();
       await expectWalletsAndJsonErrors(await startApp(folder, '--import tsx production.ts', lines));
     });
 
@@ -240,16 +237,9 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
       write('typed.mts', IMPORT);
       write('payout.ts', withPayout(productionApp()));
       write('no-token.ts', withoutApiToken(productionApp()));
-      const compilerOptions = {
-        strict: true,
-        module: 'nodenext',
-        skipLibCheck: false,
-        outDir: 'out',
-      };
-      write('tsconfig.json', JSON.stringify({ compilerOptions }));
-      run('.', 'npx', 'tsc', '-p', folder);
+      compile(folder, { skipLibCheck: false, outDir: 'out' });
       expect(run(folder, process.execPath, 'out/typed.mjs')).toBe('me\n');
-      const { lines } = await startSharing();
+      const lines = await startSharing();
       await expectWalletsAndJsonErrors(await startApp(folder, 'out/production.js', lines));
     });
   },

@@ -14,7 +14,7 @@ import { fetchesTo, listen } from '../helpers/process';
 import { wallet } from '../helpers/users';
 import { deliver } from '../helpers/webhook';
 import { startAddress } from './failover';
-import { freePort, startRedis, startServer, variablesOf } from './helpers';
+import { startNewRedis, startServer, variablesOf } from './helpers';
 import { copyExamples, edit, logVersions, write } from './projects';
 
 /** As a large render would, `?busy=` blocks the event loop once the request's reads have been sent. */
@@ -33,7 +33,6 @@ const VARIANTS = {
   // Every answer has aged by the next request.
   available: (folder) =>
     edit(folder, 'production.ts', '...apiOptions,', '$& requireStore: false, cacheMaxAge: 0,'),
-  commandTimeout: (folder) => edit(folder, 'redis.ts', 'socketTimeout', 'commandTimeout: 250, $&'),
   'node-redis'(folder) {
     const client = `import { createClient } from 'redis';
       import { redisStore } from 'passport-dynamic';
@@ -64,9 +63,8 @@ export function createProductionProject({ newProject, pack }) {
 }
 
 export async function startProductionFleet(project, kind = 'wallets', variant = 'unchanged') {
-  const [issuer, port] = [createTestIssuer(), await freePort()];
-  const redis = await startRedis(port);
-  const address = await startAddress(port);
+  const [issuer, redis] = [createTestIssuer(), await startNewRedis()];
+  const address = await startAddress(redis.port);
   const { apiBaseUrl } = await listen(issuer);
   /** Dynamic, whose lookups wait for `gate`. */
   const api = { gate: undefined, lookups: 0, isDown: false };
@@ -111,7 +109,7 @@ export async function startProductionFleet(project, kind = 'wallets', variant = 
     for (const user of users) expect(await b.ask(user)).toBe('own');
     return users;
   }
-  return { issuer, api, redis, port, address, a, b, startApp, signIn, visitors };
+  return { issuer, api, redis, port: redis.port, address, a, b, startApp, signIn, visitors };
 }
 
 export const tally = (outcomes) =>

@@ -5,7 +5,7 @@ import { asCookie, call } from '../helpers/http';
 import { holdReplies, sleep } from '../helpers/strategy';
 import { wallet } from '../helpers/users';
 import { RECONNECTED, TICK } from './failover';
-import { connectStore, figureOf, redisCli, refuseCommands, startRedis } from './helpers';
+import { figureOf, redisCli, refuseCommands } from './helpers';
 import { matrix } from './matrix';
 import { KINDS, revocationOf, signOutOf, startProductionFleet, tally } from './production-fleet';
 
@@ -82,32 +82,6 @@ export function describeOutages(folderOf) {
       },
     );
 
-    it("a stall of a loaded Redis, past the client's own timeout, ends with its cause", async () => {
-      const { port, address, b, leavers, stayers, visitors } = await start('commandTimeout');
-      const crowd = await visitors(150);
-      const before = figureOf(port, 'cmdstat_get');
-      await b.ask(crowd[0]);
-      // The crowd takes three quarters of this.
-      const capacity = 4 * (figureOf(port, 'cmdstat_get') - before);
-      const asked = [];
-      const ask = () => asked.push(b.ask(crowd[asked.length % crowd.length]));
-      const ticks = setInterval(() => [ask(), ask(), ask()], TICK);
-      try {
-        address.throttle(0);
-        const during = askAll(b, leavers.slice(0, 20));
-        await sleep(400);
-        address.throttle(capacity);
-        expect(await during).not.toHaveProperty('own');
-        await vi.waitFor(() => expect(address.backlog()).toBeLessThan(capacity), RECONNECTED);
-        const outcomes = [];
-        for (const user of [...leavers, ...stayers]) outcomes.push(await b.ask(user));
-        expect(tally(outcomes)).toEqual({ 401: 40, own: 20 });
-      } finally {
-        clearInterval(ticks);
-        await Promise.all(asked);
-      }
-    });
-
     it("one user's burst at a Redis with little room to spare costs the others nothing", async () => {
       const { port, address, b, stayers, signIn } = await start();
       const before = figureOf(port, 'cmdstat_get');
@@ -144,17 +118,14 @@ export function describeOutages(folderOf) {
       );
       const faults = [
         [() => refuseCommands(port), () => refuseCommands(port, false)],
-        [() => address.silence(true), () => address.restore()],
-        [
-          () => redisCli(port, 'save') && redis.stop(),
-          () => startRedis(port, '--dir', redis.folder),
-        ],
+        [() => address.silence(true), address.restore],
+        [redis.saveAndStop, (restart) => restart()],
       ];
       // Reads that the silence held up may land after it, and tell B of some sign-outs.
       const outSomehow = ({ 401: known = 0, 503: unknown = 0 }) => ({ 503: known + unknown });
       for (const [i, [cause, mend]] of faults.entries()) {
         const atB = i === 2 ? outSomehow : (outcomes) => outcomes;
-        await cause();
+        const fault = await cause();
         const payouts = kind === 'wallets' ? askAll(b, leavers, '/payout', 'POST') : { 503: 40 };
         const [[left, stayed], atA, paid] = await Promise.all([askBoth(), askBoth(a), payouts]);
         expect([[atB(left), stayed], atA, atB(paid)]).toEqual([
@@ -162,7 +133,7 @@ export function describeOutages(folderOf) {
           [{ 401: 40 }, { 503: 20 }],
           { 503: 40 },
         ]);
-        await mend();
+        await mend(fault);
         const mended = performance.now();
         for (const app of [a, b]) {
           await vi.waitFor(
@@ -220,16 +191,14 @@ export function describeOutages(folderOf) {
 
     it('an entry that cannot be decoded costs one lookup', async () => {
       const { issuer, api, port, a, visitors, askBoth } = await start();
-      const [{ client }, [user]] = [await connectStore(port), await visitors(1)];
+      const [user] = await visitors(1);
       const key = `passport-dynamic:${issuer.environmentId}:user:${user.sub}`;
       const deep = `"deep":${'['.repeat(20_000)}${']'.repeat(20_000)},"address"`;
-      await client.set(key, (await client.get(key)).replace('"address"', deep));
+      await vi.waitFor(() => expect(redisCli(port, 'exists', key)).toBe('1'), RECONNECTED);
+      redisCli(port, 'set', key, redisCli(port, 'get', key).replace('"address"', deep));
       const before = api.lookups;
-      expect([await a.ask(user), await a.ask(user), api.lookups]).toEqual([
-        'own',
-        'own',
-        before + 1,
-      ]);
+      expect([await a.ask(user), await a.ask(user)]).toEqual(['own', 'own']);
+      expect(api.lookups).toBe(before + 1);
       expect(await askBoth()).toEqual(AS_USUAL);
     });
   });

@@ -29,6 +29,13 @@ export function write(folder, file, code) {
   writeFileSync(join(folder, file), code);
 }
 
+/** Compiles a project strictly with our own TypeScript, and gives what that printed. */
+export function compile(folder, options) {
+  const compilerOptions = { strict: true, module: 'nodenext', ...options };
+  write(folder, 'tsconfig.json', JSON.stringify({ compilerOptions }));
+  return run('.', 'npx', 'tsc', '-p', folder);
+}
+
 /** Throws if the generator no longer writes what is to be replaced. */
 export function edit(folder, file, pattern, replacement) {
   const before = read(join(folder, file));

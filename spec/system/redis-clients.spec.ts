@@ -2,9 +2,9 @@
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { tls } from '../helpers/tls';
 import { ENV } from '../helpers/tokens';
-import { freePort, redisCli, refuseCommands, startRedis, tlsSettings } from './helpers';
+import { freePort, redisCli, refuseCommands, startNewRedis, tlsSettings } from './helpers';
 import { matrix } from './matrix';
-import { createScratch, run, write } from './projects';
+import { compile, createScratch, run, write } from './projects';
 import { createProject, startWorld } from './redis-world';
 
 const scratch = createScratch();
@@ -46,11 +46,9 @@ const TYPES = `
 
 /** Three primaries. */
 async function startCluster() {
-  const ports = [];
-  for (let i = 0; i < 3; i++) {
-    ports.push(await freePort());
-    await startRedis(ports[i], '--cluster-enabled', 'yes', '--cluster-port', await freePort());
-  }
+  const start = async () =>
+    (await startNewRedis('--cluster-enabled', 'yes', '--cluster-port', await freePort())).port;
+  const ports = [await start(), await start(), await start()];
   const nodes = ports.map((port) => `127.0.0.1:${port}`);
   run('.', 'redis-cli', '--cluster', 'create', ...nodes, '--cluster-yes');
   for (const port of ports) {
@@ -80,9 +78,7 @@ describe.each([
 
   it('each kind of client type-checks with no cast', () => {
     write(folder, 'types.mts', TYPES);
-    const compilerOptions = { strict: true, module: 'nodenext', noEmit: true, skipLibCheck: true };
-    write(folder, 'tsconfig.json', JSON.stringify({ compilerOptions }));
-    expect(run('.', 'npx', 'tsc', '-p', folder)).toBe('');
+    expect(compile(folder, { noEmit: true, skipLibCheck: true })).toBe('');
   });
 
   it('two processes share lookups, forgets and sign-outs, in keys that expire', async () => {
@@ -129,11 +125,8 @@ describe.each([
     'with requireStore: false, serves the stale answer while Redis %s, and says so',
     async (_, cause) => {
       const world = await startWorld(folder);
-      const { ask } = world.startProcess(world.port, {
-        cacheMaxAge: 0,
-        requireStore: false,
-        timeout: 1000,
-      });
+      const options = { cacheMaxAge: 0, requireStore: false, timeout: 1000 };
+      const { ask } = world.startProcess(world.port, options);
       expect(await ask('load')).toEqual({ outcome: 'ok', heard: '' });
       await world.closeApi();
       await cause(world);

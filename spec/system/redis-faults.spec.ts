@@ -1,7 +1,6 @@
 // Instances with the example's client, through the faults of a real Redis that need no process of
 // their own. redis-example.spec.ts has the others.
 import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
 import { redisStore } from 'passport-dynamic';
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { connectRedis } from '../../docs/examples/redis';
@@ -12,7 +11,9 @@ import { RECONNECTED, startAddress, TICK } from './failover';
 import { figureOf, freePort, redisCli, startRedis, tlsSettings } from './helpers';
 
 const [REFUSED, UNKNOWN] = ['user_refused', 'user_unavailable'];
-const of = (sub) => issued(100, 'a', { sub });
+const of = (sub, sid = 'session-1') => issued(100, 'a', { sub, sid });
+const many = (length, name, sid = undefined) =>
+  Array.from({ length }, (_, i) => of(`${name}-${i}`, sid));
 
 let port, api;
 beforeEach(async () => {
@@ -20,10 +21,14 @@ beforeEach(async () => {
   [port, api] = [await freePort(), fakeApi()];
 });
 
-function createInstance(at = port, { scheme = 'redis', ...options } = {}) {
+function createInstance(at = port, { scheme = 'redis', commandTimeout, ...options } = {}) {
   const redis = connectRedis(`${scheme}://127.0.0.1:${at}`);
   onTestFinished(() => redis.disconnect());
-  if (scheme === 'rediss') redis.options.tls = { ca: tls.cert };
+  Object.assign(
+    redis.options,
+    { commandTimeout },
+    scheme === 'rediss' && { tls: { ca: tls.cert } },
+  );
   const instance = withApi({ store: redisStore(redis), ...options }, api);
   return { redis, ...instance, forget: () => codeOf(instance.users.forget('user-1')) };
 }
@@ -44,18 +49,6 @@ async function expectSharing(a, b) {
   expect([await a.load(), await b.load(), api.lookups()]).toEqual(['shared', 'shared', before + 1]);
 }
 
-/** A way to Redis. `pass` is given what a client sends, and both ends of its connection. */
-async function startLink(pass) {
-  const server = createServer((client) => {
-    const redis = connect(Number(port), '127.0.0.1').on('error', () => {});
-    redis.pipe(client).on('error', () => {});
-    client.on('close', () => redis.end()).on('data', (bytes) => pass(bytes, client, redis));
-  });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close());
-  return server.address().port;
-}
-
 it('a forget holds against a lookup under way elsewhere, and no key holds a secret', async () => {
   await startRedis(port);
   const [a, b] = [await startInstance(), await startInstance()];
@@ -73,7 +66,7 @@ it('a forget holds against a lookup under way elsewhere, and no key holds a secr
 
 it('a new instance with 20 requests at once finds them all in Redis', async () => {
   await startRedis(port);
-  const crowd = Array.from({ length: 20 }, (_, i) => of(`user-${i}`));
+  const crowd = many(20, 'user');
   await Promise.all(crowd.map((await startInstance()).load));
   const outcomes = await Promise.all(crowd.map(createInstance().load));
   expect([outcomes, api.lookups()]).toEqual([Array(20).fill('old'), 20]);
@@ -120,13 +113,22 @@ it('a Redis that is full lets no signed-out user back in, and costs no more look
   await expectSharing(a, b);
 });
 
-it('after a pause of writes, as in a failover, four instances share each lookup at once', async () => {
+it('a pause of writes lets no leaver in where nothing is written, and then lookups are shared at once', async () => {
   await startRedis(port);
-  const instances = await Promise.all(
-    [0, 1, 2, 3].map(() => startInstance(port, { timeout: 1000 })),
-  );
+  const start = () => startInstance(port, { timeout: 1000 });
+  const [reader, ...instances] = await Promise.all(Array.from({ length: 5 }, start));
+  const [{ users, load }, leavers] = [instances[0], many(15, 'leaver', 'gone')];
+  for (const claims of leavers) expect(await reader.load(claims)).toBe('old');
+  await reader.redis.ping();
+  api.revoke('gone');
+  for (const claims of leavers) await users.forget(claims.sub).then(() => load(claims));
+  await users.revoke(of('user-1', 'ended'));
+
   redisCli(port, 'client', 'pause', '3000', 'write');
-  await Promise.all(instances.map(({ load }, i) => load(of(`during-${i}`))));
+  const during = instances.map(({ load }, i) => load(of(`during-${i}`)));
+  expect(await reader.check(of('user-1', 'ended'))).toBe(REFUSED);
+  for (const claims of leavers) expect(await reader.load(claims)).toBe(REFUSED);
+  await Promise.all(during);
   await Promise.all(instances.map(({ redis }) => redis.ping()));
   for (const instance of instances) expect(heardBy(instance).join()).toContain('store.set failed');
 
@@ -135,59 +137,67 @@ it('after a pause of writes, as in a failover, four instances share each lookup 
   expect(api.lookups()).toBe(100);
 });
 
-it('an overload ends when its cause does, and no read is sent twice', async () => {
+it.each([
+  ['load', { timeout: 500 }, 'no answer in 500 ms', 'old'],
+  ['load', { commandTimeout: 250 }, 'Command timed out', 'old'],
+  ['check', { commandTimeout: 250 }, 'Command timed out', 'ok'],
+])('an overload of %s, with %j, ends with its cause', async (method, limits, reason, served) => {
   await startRedis(port);
   // Redis takes one and a half times the usual load, so it could not keep up with each read twice.
   const address = await startAddress(port);
-  let [usual, loads] = [() => {}, 0];
+  let [usual, requests] = [() => {}, 0];
   const ticks = setInterval(() => usual(), TICK);
   onTestFinished(() => clearInterval(ticks));
 
-  const [a, b] = [await startInstance(), await startInstance(address.port, { timeout: 500 })];
-  const leavers = Array.from({ length: 20 }, (_, i) => `leaver-${i}`);
-  await Promise.all(leavers.map((sub) => b.load(of(sub))));
+  const [a, b] = [await startInstance(), await startInstance(address.port, limits)];
   // Each is another user, since one user's requests would share their reads.
-  const crowd = Array.from({ length: 200 }, (_, i) => of(`user-${i}`));
-  for (const claims of crowd) await b.load(claims);
-  api.revoke('session-1');
-  await Promise.all(leavers.map(a.users.forget));
+  const [leavers, crowd] = [many(20, 'leaver', 'gone'), many(200, 'user')];
+  for (const claims of [...leavers, ...crowd]) await b[method](claims);
+  api.revoke('gone');
+  for (const claims of leavers) await a.users.forget(claims.sub);
+  if (method === 'check') await a.users.revoke(leavers[0]);
 
   const reads = () => figureOf(port, 'cmdstat_get');
   const before = reads();
-  await b.load(crowd[0]);
-  const perLoad = reads() - before;
-  const load = () => b.load(crowd[loads++ % crowd.length]);
-  address.throttle(3 * perLoad);
-  usual = () => [load(), load()];
-  await Promise.all(Array.from({ length: 200 }, load));
-  expect(heardBy(b)).toContain('store.get failed with "no answer in 500 ms".');
+  await b[method](crowd[0]);
+  const perRequest = reads() - before;
+  const ask = (claims = crowd[requests % crowd.length]) => (requests++, b[method](claims));
+  address.throttle(3 * perRequest);
+  usual = () => [ask(), ask()];
+  const burst = await Promise.all([...crowd, ...leavers].map(ask));
+  expect(burst.slice(crowd.length)).toEqual(Array(20).fill(UNKNOWN));
+  expect(heardBy(b)).toContain(`store.get failed with "${reason}".`);
 
   await vi.waitFor(() => expect(address.backlog()).toBe(0), 30_000);
   b.onError.mockClear();
   await sleep(1000);
   usual = () => {};
   await b.redis.ping();
-  expect(reads() - before).toBeLessThanOrEqual((loads + 1) * perLoad);
-  expect(heardBy(b)).toEqual([]);
-  for (const sub of leavers) expect(await b.load(of(sub))).toBe(REFUSED);
+  // No read was sent twice.
+  expect(reads() - before).toBeLessThanOrEqual((requests + 1) * perRequest);
+  expect([heardBy(b), await ask()]).toEqual([[], served]);
+  for (const claims of leavers) expect(await ask(claims)).toBe(REFUSED);
 });
 
 it('a marker whose reply is lost does not land twice, and so undoes no later forget', async () => {
   await startRedis(port);
   const [b, c] = [await startInstance(), await startInstance()];
-  const markers = [];
-  const link = await startLink(async (bytes, client, redis) => {
+  const [markers, address] = [[], await startAddress(port)];
+  address.intercept((bytes, link) => {
     const [marker] = /{[^}]*:forget:[^}]*}/.exec(bytes) ?? [];
-    if (!marker || markers.push(marker) > 1) return redis.write(bytes);
-    redis.unpipe(client).resume().write(bytes);
-    await once(redis, 'data');
+    return marker && markers.push(marker) === 1 && loseReply(bytes, link);
+  });
+  async function loseReply(bytes, link) {
+    link.isCut = true;
+    link.redis.write(bytes);
+    await once(link.redis, 'data');
     // C's answer bears this marker, and would count again if it came back.
     await c.load();
     api.revoke('session-1');
     await b.users.forget('user-1');
-    client.resetAndDestroy();
-  });
-  const a = await startInstance(link);
+    address.reset();
+  }
+  const a = await startInstance(address.port);
   await a.users.forget('user-1');
   expect([markers.length, new Set(markers).size]).toEqual([2, 2]);
   for (const { load } of [c, b, a]) expect(await load()).toBe(REFUSED);

@@ -7,7 +7,7 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import { onTestFinished } from 'vitest';
 import { listen } from '../helpers/process';
 import { ENV } from '../helpers/tokens';
-import { freePort, startRedis } from './helpers';
+import { startNewRedis } from './helpers';
 import { logVersions, write } from './projects';
 
 /** Does what each message names, and answers with the outcome and what `onError` heard. */
@@ -21,7 +21,6 @@ const DRIVER = `
   const users = new DynamicUsers({ ...options, onError, store: redisStore(client) });
   const claimsOf = (sub, sid) => ({ sub, sid, environment_id: options.environmentId });
   const work = {
-    guest: async () => {},
     load: (sub) => users.load(claimsOf(sub, 'session')),
     forget: users.forget,
     revoke: (sub) => users.revoke(claimsOf(sub, sub)),
@@ -79,11 +78,10 @@ export function createProject({ newProject, pack }, client, major, code) {
 export async function startWorld(folder, ...settings) {
   const issuer = createTestIssuer({ environmentId: ENV });
   const { apiBaseUrl, close } = await listen(issuer);
-  const port = await freePort();
-  const redis = await startRedis(port, ...settings);
+  const redis = await startNewRedis(...settings);
   const { environmentId, apiToken } = issuer.apiOptions;
 
-  function startProcess(redisPort = port, more = {}) {
+  function startProcess(redisPort = redis.port, more = {}) {
     const url = `redis://127.0.0.1:${redisPort}`;
     const options = { environmentId, apiToken, apiBaseUrl, url, ...more };
     const child = fork(join(folder, 'driver.mjs'), [JSON.stringify(options)], {
@@ -104,5 +102,5 @@ export async function startWorld(folder, ...settings) {
     const outcomeOf = async (name, argument?) => (await ask(name, argument)).outcome;
     return { ask, outcomeOf, child, printed: () => printed };
   }
-  return { issuer, closeApi: close, port, redis, startProcess };
+  return { issuer, closeApi: close, port: redis.port, redis, startProcess };
 }

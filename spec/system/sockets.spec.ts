@@ -2,15 +2,16 @@
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { createTestIssuer } from 'passport-dynamic/testing';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { runCode } from '../examples/run-code';
 import { CLIENTS, connectSocketIo } from '../helpers/connections';
 import { codeBlockWith, productionApp, webhookRoute } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
-import { listen, startScript } from '../helpers/process';
+import { listen } from '../helpers/process';
 import { sleep } from '../helpers/strategy';
 import { deliver, event } from '../helpers/webhook';
-import { freePort, launchChromium, redisCli, startRedis, variablesOf } from './helpers';
+import { openPage } from './chromium';
+import { startNewRedis, startServer, variablesOf } from './helpers';
 import { write } from './projects';
 
 const SCRIPT = join('reports', 'sockets', 'app.mts');
@@ -40,8 +41,7 @@ const APP = `
   app.post('/everywhere/:id', async (req, res) => res.end(await signOutEverywhere(req.params.id)));
   ${/^const server = .*/ms.exec(productionApp())[0]}
   acceptWebSockets(server, strategy, () => {}, { path: '/ws' });
-  attachSocketIo(server, strategy);
-  server.on('listening', () => console.log('Listening'));`;
+  attachSocketIo(server, strategy);`;
 
 const OPEN = { isOpen: true };
 const closed = (code) => ({ isOpen: false, code });
@@ -50,24 +50,18 @@ const A_MINUTE = 62_000;
 
 /** Two processes, with a Redis and a database of their own. */
 async function startSite() {
-  const [issuer, port, accounts] = [createTestIssuer(), await freePort(), new Map()];
-  const redis = await startRedis(port);
+  const [issuer, redis, accounts] = [createTestIssuer(), await startNewRedis(), new Map()];
   const env = {
     ...variablesOf(issuer),
     DYNAMIC_JWKS_URI: (await listen(issuer)).jwksUri,
     DYNAMIC_API_BASE_URL: await serve((_, res) => res.writeHead(204).end()),
-    DYNAMIC_REDIS_URL: `redis://127.0.0.1:${port}`,
+    DYNAMIC_REDIS_URL: redis.url,
     DATABASE: await serve(async (req, res) => {
       if (req.method === 'PUT') accounts.set(req.url.slice(1), await json(req));
       res.end(JSON.stringify(accounts.get(req.url.slice(1)) ?? {}));
     }),
   };
-  async function startApp() {
-    const PORT = await freePort();
-    const app = startScript(SCRIPT, { ...env, PORT });
-    await app.printed(/Listening/);
-    return { ...app, url: `http://127.0.0.1:${PORT}` };
-  }
+  const startApp = () => startServer('.', [process.execPath, '--import', 'tsx', SCRIPT], env);
   const [a, b] = await Promise.all([startApp(), startApp()]);
   const tokenOf = (sub) => issuer.accessToken({ sub, sid: sub });
   /** Each kind of connection to B, for each token. */
@@ -75,13 +69,7 @@ async function startSite() {
     Promise.all(
       tokens.flatMap((token) => Object.values(CLIENTS).map((to) => to(b.url, asCookie(token)))),
     );
-  /** Stops Redis. Gives a function that starts it again, with its data. */
-  async function stopRedis() {
-    redisCli(port, 'save');
-    await redis.stop();
-    return () => startRedis(port, '--dir', redis.folder);
-  }
-  return { issuer, accounts, a, b, tokenOf, connect, stopRedis };
+  return { issuer, accounts, a, b, tokenOf, connect, stopRedis: redis.saveAndStop };
 }
 
 async function throughSignOutsAndBans() {
@@ -119,12 +107,7 @@ async function throughALongOutage() {
     { getMinAuthToken: () => tokenOf('good'), EventSource: EventTarget },
     { 'socket.io-client': { io: (options) => connectSocketIo(b.url, options) } },
   );
-  const browser = await launchChromium();
-  onTestFinished(() => browser.close());
-  const page = await browser.newPage();
-  await page
-    .context()
-    .addCookies([{ name: 'DYNAMIC_JWT_TOKEN', value: tokenOf('good'), url: b.url }]);
+  const page = await openPage({ cookie: { value: tokenOf('good'), url: b.url } });
   await page.goto(b.url);
   await page.evaluate(`${/const mayPass.*/.exec(lines)[0]} ${/const events.*/s.exec(lines)[0]}
     window.greetings = 0;

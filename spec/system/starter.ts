@@ -23,7 +23,8 @@ export async function startLive(folder, args, give) {
   return { ...server, tokenWith: (claims = {}) => issuer.accessToken({ ...live, ...claims }) };
 }
 
-export const startApp = (folder, ...args) => startLive(folder, args, (variables) => variables);
+export const startApp = (folder, command) =>
+  startLive(folder, command.split(' '), (variables) => variables);
 
 /** The same, with the variables only in a .env file, which the app must load. */
 export const startWithEnvFile = (folder, ...args) =>

@@ -5,6 +5,7 @@ import { readmeAppWithWallets, webhookRoute } from '../helpers/docs';
 import { asCookie, call } from '../helpers/http';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import {
+  compile,
   copyExamples,
   copyFromManual,
   createScratch,
@@ -59,14 +60,7 @@ it("the project of fastify-cli runs the example and the manual's webhook", async
   edit(folder, 'tsconfig.json', '"outDir"', '"rootDir": "src", $&');
   run(folder, 'npm', 'run', 'build:ts');
 
-  const app = await startApp(
-    folder,
-    'node_modules/.bin/fastify',
-    'start',
-    '-a',
-    '127.0.0.1',
-    'dist/app.js',
-  );
+  const app = await startApp(folder, 'node_modules/.bin/fastify start -a 127.0.0.1 dist/app.js');
   await expectGuards(app);
   await expectWebhookRoute(app.url, { answersEarly: true });
 });
@@ -76,13 +70,8 @@ it("Google's functions framework runs the manual's webhook", async () => {
   const folder = newProject('functions', pack().tarball, ...packages);
   logVersions(folder, packages[0]);
   copyFromManual(folder, 'docs/webhooks.md', 'src/index.ts');
-  const compilerOptions = { strict: true, module: 'nodenext', rootDir: 'src', outDir: '.' };
-  write(folder, 'tsconfig.json', JSON.stringify({ compilerOptions, files: ['src/index.ts'] }));
-  run('.', 'npx', 'tsc', '-p', folder);
-  const { url } = await startApp(
-    folder,
-    'node_modules/.bin/functions-framework',
-    '--target=webhook',
-  );
+  compile(folder, { rootDir: 'src', outDir: 'out' });
+  const command = 'node_modules/.bin/functions-framework --source=out --target=webhook';
+  const { url } = await startApp(folder, command);
   await expectWebhookRoute(url, { isBounded: false });
 });

@@ -3,11 +3,8 @@
 import { cpSync, mkdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, dirname, join } from 'node:path';
-import { vi } from 'vitest';
 import { codeBlocks, read } from '../helpers/docs';
-import { call } from '../helpers/http';
-import { start } from '../helpers/process';
-import { freePort, temporaryFolder } from './helpers';
+import { freePort, startServer, temporaryFolder } from './helpers';
 import {
   copyExamples,
   copyFromManual,
@@ -75,7 +72,7 @@ export function bundle(folder, entry, { date = undefined, flags = [] } = {}) {
 
 /** Runs two isolates, at `url` and `otherUrl`, which share only their Durable Objects. */
 export async function startWorker({ file, date, flags, workerd }, variables) {
-  const [folder, port, otherPort] = [temporaryFolder(), await freePort(), await freePort()];
+  const [folder, PORT, otherPort] = [temporaryFolder(), await freePort(), await freePort()];
   const bindings = Object.entries(variables).map(
     ([name, text]) => `(name = "${name}", text = ${JSON.stringify(text)})`,
   );
@@ -99,17 +96,16 @@ export async function startWorker({ file, date, flags, workerd }, variables) {
         (name = "internet", network = (allow = ["127.0.0.1/32"])),
       ],
       sockets = [
-        (name = "http", address = "127.0.0.1:${port}", http = (), service = "main"),
+        (name = "http", address = "127.0.0.1:${PORT}", http = (), service = "main"),
         (name = "other", address = "127.0.0.1:${otherPort}", http = (), service = "other"),
       ],
     );`;
   mkdirSync(join(folder, 'disk'));
   cpSync(file, join(folder, 'index.js'));
   write(folder, 'config.capnp', config);
-  const worker = start(workerd, ['serve', 'config.capnp'], {}, folder);
-  const url = `http://127.0.0.1:${port}`;
-  const hasEnded = worker.ended.then(({ output }) => Promise.reject(new Error(output)));
-  await Promise.race([vi.waitFor(() => call(url), { timeout: 60_000 }), hasEnded]);
+  const { url, ...worker } = await startServer(folder, [workerd, 'serve', 'config.capnp'], {
+    PORT,
+  });
   const stop = async () => (await worker.stop()).replace(/^Listening on .*\n/gm, '');
   return { url, otherUrl: `http://127.0.0.1:${otherPort}`, stop };
 }
