@@ -7,19 +7,8 @@ const badScopes = [undefined, '', ' ', [], [''], ['a b'], [5], null, false, {}].
   [{ scope: value }, 'scope'],
   [{ anyScope: value }, 'anyScope'],
 ]);
-const misspelt = [
-  'scopes',
-  'Scope',
-  'scpoe',
-  'scop',
-  'anyscope',
-  'anyScopes',
-  'any_scope',
-  'allScopes',
-  'requiredScopes',
-  'requireScope',
-];
-const foreign = `role roles permissions allowedScopes hasRole rolesAllowed required_permission
+const requirements = `scopes Scope scpoe scop anyscope anyScopes any_scope allScopes requiredScopes
+  requireScope role roles permissions allowedScopes hasRole rolesAllowed required_permission
   groups adminOnly requireMfa scopesRequired`.split(/\s+/);
 const misplaced = [
   'environmentId',
@@ -41,12 +30,11 @@ const misplaced = [
 describe('route options', () => {
   it.each([
     ...badScopes,
-    ...misspelt.map((name) => [{ [name]: 'admin' }, `"${name}" is not a route option. Use scope`]),
     ...misplaced.map((name) => [
       { [name]: false },
       `${name} is not a route option. Give it to new`,
     ]),
-    ...foreign.map((name) => [
+    ...requirements.map((name) => [
       { [name]: ['admin'] },
       `"${name}" is not a route option. Use scope (all) or anyScope (any one), or make the check in verify.`,
     ]),

@@ -32,22 +32,16 @@ export const takesAnyTtl = (store: { set: object }): boolean => ANY_TTL in store
  */
 export function redisStore(client: DynamicRedisClient): DynamicStore {
   checkClient(client);
-  // Not the client's set() with an expiration, which node-redis 4 ignores.
+  // node-redis has `pSetEx`, and ioredis `psetex`. Not `set` with an expiration, which node-redis 4
+  // ignores.
   const set: DynamicStore['set'] = (key, value, ttlMs) =>
-    isNodeRedis(client) ? client.pSetEx(key, ttlMs, value) : client.psetex(key, ttlMs, value);
+    'pSetEx' in client ? client.pSetEx(key, ttlMs, value) : client.psetex(key, ttlMs, value);
   return {
     get: (key) => client.get(key),
     set: Object.assign(set, { [ANY_TTL]: true }),
     delete: (key) => client.del(key),
   };
 }
-
-/**
- * node-redis has `pSetEx`, and ioredis `psetex`. Both are tested because of clients behind a Proxy,
- * where `in` may miss a command, and reading a property may give a function for any name.
- */
-const isNodeRedis = (client: object): client is { pSetEx: unknown } =>
-  'pSetEx' in client || !Reflect.get(client, 'psetex');
 
 /** Throws for anything but a client. It never shows the value, as a URL may hold a password. */
 function checkClient(client: unknown): void {
@@ -57,7 +51,7 @@ function checkClient(client: unknown): void {
   const isClient =
     isFields(client) &&
     [client.connect, client.get, client.del].every(isFunction) &&
-    isFunction(isNodeRedis(client) ? client.pSetEx : client.psetex) &&
+    isFunction('pSetEx' in client ? client.pSetEx : client.psetex) &&
     !(isFields(client.options) && client.options.legacyMode);
   if (isClient) return;
   throw badOption(

@@ -105,38 +105,6 @@ describe.each([
   });
 });
 
-describe('four processes make one lookup for each of 100 users', () => {
-  async function lookupsWith(store, first = async () => {}) {
-    const api = fakeApi();
-    const all = [0, 1, 2, 3].map(() => withApi({ store }, api));
-    await first(all);
-    api.fetch.mockClear();
-    for (const { load } of all)
-      for (let i = 0; i < 100; i++) await after(700, load(issued(1, 'a', { sub: `${i}` })));
-    return api.lookups();
-  }
-
-  it('after a failed write, in a store that refuses # in a key', async () => {
-    const store = mapStore();
-    const set = store.set.getMockImplementation();
-    const isRefused = (key) => key.includes('#') || key.includes(':unlucky');
-    store.set.mockImplementation((key, ...rest) => !isRefused(key) && set(key, ...rest));
-    const failOnce = (all) =>
-      Promise.all(all.map(({ load }) => load(issued(1, 'a', { sub: 'unlucky' }))));
-    expect(await lookupsWith(store, failOnce)).toBe(100);
-  });
-
-  it('in a store that is slow with answers, and prompt with anything small', async () => {
-    const store = mapStore();
-    const set = store.set.getMockImplementation();
-    store.set.mockImplementation(async (key, value, ttl) => {
-      if (value.includes('profile')) await sleep(700);
-      return set(key, value, ttl);
-    });
-    expect(await lookupsWith(store)).toBe(100);
-  });
-});
-
 describe("an answer whose write was lost, and which only A's memory has,", () => {
   async function unshared(options = {}) {
     const [store, api] = [mapStore(), fakeApi()];

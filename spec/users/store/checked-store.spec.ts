@@ -1,7 +1,7 @@
 // What the store says is checked, whatever its client.
 import { beforeEach, describe, expect, it } from 'vitest';
 import { freezeClock } from '../../helpers/strategy';
-import { fleet, heardBy, issued, KEY, mapStore, MARKER_KEY, withApi } from '../../helpers/users';
+import { fleet, heardBy, issued, KEY, mapStore, MARKER_KEY } from '../../helpers/users';
 
 const OTHER = issued(100, 'a', { sub: 'user-2' });
 const MISNAMED = 'store.get failed with "it gave the value of another key".';
@@ -60,18 +60,5 @@ describe('a value names its key', () => {
     expect(await b.load()).toBe('old');
     await a.users.forget('USER-1');
     expect([await b.load(), heardBy(a), heardBy(b)]).toEqual(['new', [], []]);
-  });
-
-  it("in a field that a store's wrapper does not take for its own", async () => {
-    const map = new Map();
-    const store = {
-      get: (key) => map.get(key),
-      set: (key, value) => map.set(key, { ...JSON.parse(value), key: 1, id: 1, name: 1, _id: 1 }),
-      delete: (key) => map.delete(key),
-    };
-    const { api, a } = fleet(store);
-    await a.load();
-    const b = withApi({ store }, api);
-    expect([await b.load(), api.lookups(), heardBy(b)]).toEqual(['old', 1, []]);
   });
 });

@@ -29,25 +29,6 @@ it.each([
 });
 
 it.each([
-  ['ioredis', 'psetex'],
-  ['node-redis', 'pSetEx'],
-])('writes through a Proxy of %s that has only a get trap', async (_, setter) => {
-  const client = { connect() {}, get() {}, del() {}, [setter]: vi.fn() };
-  await redisStore(new Proxy({}, { get: (_, name) => client[name] })).set('a', 'value', 5);
-  expect(client[setter]).toHaveBeenCalledExactlyOnceWith('a', 5, 'value');
-});
-
-it.each([
-  ['ioredis', 'psetex'],
-  ['node-redis', 'pSetEx'],
-])('writes through a Proxy around %s that makes up any command', async (_, setter) => {
-  const client = { [setter]: vi.fn() };
-  const get = (_, name) => name !== 'then' && ((...args) => client[name](...args));
-  await redisStore(new Proxy(client, { get })).set('a', 'value', 5);
-  expect(client[setter]).toHaveBeenCalledExactlyOnceWith('a', 5, 'value');
-});
-
-it.each([
   ['nothing', () => undefined],
   ['null', () => null],
   ['a URL', () => URL_WITH_PASSWORD],
@@ -56,6 +37,7 @@ it.each([
   ['a client in an object', () => ({ client: ioredis() })],
   ['the class', () => Redis],
   ['a client that cannot write', () => ({ connect() {}, get() {}, del() {}, set() {} })],
+  ['a Proxy that hides pSetEx', () => new Proxy(nodeRedis(), { has: () => false })],
   ['a Map', () => new Map()],
   ['a store', () => redisStore(ioredis())],
   ['a pipeline', () => ioredis().pipeline()],
