@@ -2,26 +2,27 @@ import { expect, it } from 'vitest';
 import { start } from '../helpers/process';
 import { ENV } from '../helpers/tokens';
 
-/** A reply that is far cheaper to make than a `Response`. */
-const REPLY = `const reply = (user) =>
-  ({ ok: true, body: (async function* () { yield JSON.stringify({ user }); })() });`;
+/** What each script is given. A `reply` is far cheaper to make than a `Response`. */
+const PRELUDE = `
+  const { randomUUID } = require('node:crypto');
+  const { DynamicUsers } = require('passport-dynamic');
+  const usersWith = (options) => new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a', ...options });
+  const heap = () => (gc(), process.memoryUsage()).heapUsed / 1e6;
+  const reply = (user) => ({ ok: true, body: (async function* () { yield JSON.stringify({ user }); })() });`;
+
+async function run(script, flag = '--expose-gc') {
+  const args = [flag, '-e', `${PRELUDE} (async () => { ${script} })();`];
+  return (await start(process.execPath, args).ended).output;
+}
 
 /** Megabytes that a `DynamicUsers` holds after looking up `count` users, each of whom `make` gives. */
-async function heapAfter(count, make) {
-  const script = `
-    const { randomUUID } = require('node:crypto');
+const heapAfter = (count, make) =>
+  run(`
     const list = (length, make) => Array.from({ length }, make);
-    ${REPLY}
     const fetch = async (url) => reply({ id: url.split('/').at(-1), verifiedCredentials: [], ...${make} });
-    const heap = () => (gc(), process.memoryUsage()).heapUsed / 1e6;
-    const { DynamicUsers } = require('passport-dynamic');
-    const [users, before] = [new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a', fetch }), heap()];
-    (async () => {
-      for (let i = 0; i < ${count}; i++) await users.load({ sub: randomUUID(), environment_id: '${ENV}', iat: 1, exp: 2 });
-      console.log(heap() - before, typeof users);
-    })();`;
-  return parseFloat((await start(process.execPath, ['--expose-gc', '-e', script]).ended).output);
-}
+    const [users, before] = [usersWith({ fetch }), heap()];
+    for (let i = 0; i < ${count}; i++) await users.load({ sub: randomUUID(), environment_id: '${ENV}', iat: 1, exp: 2 });
+    console.log(heap() - before, typeof users);`).then(parseFloat);
 
 const wallets = (name) => `{ verifiedCredentials: list(35, () => ({
   id: randomUUID(), format: 'blockchain', address: '0x' + randomUUID(), chain: 'eip155',
@@ -43,31 +44,24 @@ it.each([
 });
 
 /** Megabytes that the heap gains from the 12,000th request to the 36,000th, one every 5 s. */
-async function growthDuring(options, userId) {
-  const script = `
+const growthDuring = (options, userId) =>
+  run(`
     let now = Date.now();
     Date.now = () => now;
     // Each deadline passes as soon as nothing else is left to do.
     Object.assign(globalThis, { setTimeout: (act) => setImmediate(act), clearTimeout: clearImmediate });
     const [down, silent] = [() => Promise.reject(new Error()), () => new Promise(() => {})];
-    ${REPLY}
     const works = async (url) => reply({ id: url.split('/').at(-1), verifiedCredentials: [] });
-    const heap = () => (gc(), process.memoryUsage()).heapUsed / 1e6;
-    const { DynamicUsers } = require('passport-dynamic');
-    const users = new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a', ...${options} });
-    (async () => {
-      let before;
-      for (let i = 0; i < 36_000; i++, now += 5000) {
-        if (i === 12_000) before = heap();
-        const sub = String(${userId}).padEnd(200, '_');
-        await users.load({ sub, environment_id: '${ENV}', iat: 4e9, exp: 5e9 }).catch(() => {});
-        // The lookup may outlast its request, and must not see the clock jump.
-        await new Promise(setImmediate);
-      }
-      console.log(heap() - before, typeof users);
-    })();`;
-  return parseFloat((await start(process.execPath, ['--expose-gc', '-e', script]).ended).output);
-}
+    const users = usersWith(${options});
+    let before;
+    for (let i = 0; i < 36_000; i++, now += 5000) {
+      if (i === 12_000) before = heap();
+      const sub = String(${userId}).padEnd(200, '_');
+      await users.load({ sub, environment_id: '${ENV}', iat: 4e9, exp: 5e9 }).catch(() => {});
+      // The lookup may outlast its request, and must not see the clock jump.
+      await new Promise(setImmediate);
+    }
+    console.log(heap() - before, typeof users);`).then(parseFloat);
 
 it.each([
   ['a wrong API token', '{ fetch: () => ({ ok: false, status: 401 }) }', 'i'],
@@ -82,19 +76,14 @@ it.each([
 });
 
 it('does not grow in a flood of revocations', async () => {
-  const script = `
-    const { randomUUID } = require('node:crypto');
-    const { DynamicUsers } = require('passport-dynamic');
-    const store = { get() {}, set() {}, delete() {} };
-    const users = new DynamicUsers({ environmentId: '${ENV}', apiToken: 'a', store });
-    const heap = () => (gc(), process.memoryUsage()).heapUsed / 1e6;
+  const output = await run(`
+    const users = usersWith({ store: { get() {}, set() {}, delete() {} } });
     const event = () => '{"eventName":"user.session.revoked","data":{"id":"' + randomUUID() + '"}}';
     async function flood() {
       for (let i = 0; i < 150_000; i++) await users.handleEvent(JSON.parse(event()));
       return heap();
     }
-    (async () => console.log(JSON.stringify([heap(), await flood(), await flood(), typeof users])))();`;
-  const { output } = await start(process.execPath, ['--expose-gc', '-e', script]).ended;
+    console.log(JSON.stringify([heap(), await flood(), await flood(), typeof users]));`);
   const [empty, full, later] = JSON.parse(output);
   expect(full - empty).toBeGreaterThan(2);
   expect(full - empty).toBeLessThan(12);
@@ -113,7 +102,5 @@ it.each([
     new DynamicStrategy({ environmentId: 'a', jwksUri: 'http://127.0.0.1:1' })
       .verifyRequest({ headers: { cookie: ${header} } })
       .catch(({ code }) => console.log(code));`;
-  const { output } = await start(process.execPath, ['--max-old-space-size=128', '-e', script])
-    .ended;
-  expect(output).toBe('malformed_token\n');
+  expect(await run(script, '--max-old-space-size=128')).toBe('malformed_token\n');
 });

@@ -152,10 +152,9 @@ describe('an app with express-session', () => {
     const open = await logIn(migrated(users.check), { session: true }, (passport) =>
       runCode(codeBlockWith('docs/migrating.md', 'deserializeUser'), { passport, users }),
     );
-    const works = store.get.getMockImplementation();
     store.get.mockImplementation(down);
     expect(await open()).toBe(503);
-    store.get.mockImplementation(works);
+    store.get.mockReset();
     expect(await open()).toBe('user-1');
     await elsewhere.users.handleEvent({
       eventName: 'user.session.revoked',

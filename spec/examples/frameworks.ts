@@ -51,6 +51,8 @@ export function classWith(decorators, methods, Base = class {}) {
 export const decorated = (handle, onClass, ...onMethod) =>
   classWith([onClass], { me: [handle, ...onMethod] });
 
+export const TextQuery = () => Query(() => String);
+
 export const graphQl = (options = { preserveHttpStatusForExecutionErrors: false }) =>
   GraphQLModule.forRoot({
     driver: ApolloDriver,
@@ -80,13 +82,7 @@ const onNest = (Adapter, parts) => ({
 const controller = (handle) => ({ controllers: [decorated(handle, Controller(), Get('me'))] });
 const resolver = (handle) => ({
   imports: [graphQl()],
-  providers: [
-    decorated(
-      handle,
-      Resolver(),
-      Query(() => String),
-    ),
-  ],
+  providers: [decorated(handle, Resolver(), TextQuery())],
 });
 
 /** By the end of a host's name: how its apps say 404, and an app whose /me is `handle`. */

@@ -1,11 +1,11 @@
 // An app that imports the NestJS example's module.
 import 'reflect-metadata';
 import { All, Controller, Get, Req } from '@nestjs/common';
-import { Context, Query, Resolver } from '@nestjs/graphql';
+import { Context, Resolver } from '@nestjs/graphql';
 import { Test } from '@nestjs/testing';
 import { DynamicUsers, userFromClaims } from 'passport-dynamic';
 import { guardGraphQl } from '../../docs/examples/nestjs-graphql';
-import { classWith, graphQl, NEST_SETTINGS } from './frameworks';
+import { classWith, graphQl, NEST_SETTINGS, TextQuery } from './frameworks';
 import { loadExample } from './load-example';
 
 export const onFirstParameter = (decorator) => (prototype, name) => decorator(prototype, name, 0);
@@ -34,11 +34,7 @@ export async function createNestApp({ AuthModule, SETTINGS }, parts, adapter, se
 }
 
 export function sampleRoutes({ SignedIn }, handle) {
-  const route = (...decorators) => [
-    ({ user }) => handle(user),
-    onFirstParameter(Req()),
-    ...decorators,
-  ];
+  const route = (...more) => [({ user }) => handle(user), onFirstParameter(Req()), ...more];
   const controllers = [
     classWith([Controller()], { me: route(All('me'), SignedIn()) }),
     classWith([Controller()], { admin: route(Get('admin'), SignedIn({ scope: 'admin' })) }),
@@ -47,12 +43,8 @@ export function sampleRoutes({ SignedIn }, handle) {
 }
 
 export function sampleResolvers({ SignedIn }, handle) {
-  const query = (...decorators) => [
-    ({ user }) => handle(user).id,
-    onFirstParameter(Context('req')),
-    Query(() => String),
-    ...decorators,
-  ];
+  const idOf = ({ user }) => handle(user).id;
+  const query = (mark) => [idOf, onFirstParameter(Context('req')), TextQuery(), mark];
   const providers = [
     classWith([Resolver()], { me: query(SignedIn()) }),
     classWith([Resolver()], { admin: query(SignedIn({ scope: 'admin' })) }),

@@ -1,5 +1,6 @@
 // What the specs of the NestJS example's guard share: a new copy of the example for each test.
 import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { DynamicApiError, userFromClaims } from 'passport-dynamic';
 import { beforeEach, vi } from 'vitest';
 import { serve } from '../helpers/http';
@@ -7,6 +8,8 @@ import { issuer } from '../helpers/issuer';
 import { WEBHOOK_SECRET } from '../helpers/webhook';
 import { serverOf } from './frameworks';
 import { createNestApp, loadNest, onFirstParameter } from './nest-app';
+
+export const ADAPTERS = Object.entries({ Express: ExpressAdapter, Fastify: FastifyAdapter });
 
 export let example, users, SignedIn, Public;
 

@@ -16,7 +16,7 @@ import { describe, expect, it } from 'vitest';
 import { guardGraphQl } from '../../docs/examples/nestjs-graphql';
 import { asBearer, call } from '../helpers/http';
 import { admin, member } from '../helpers/issuer';
-import { classWith, graphQl } from './frameworks';
+import { classWith, graphQl, TextQuery } from './frameworks';
 import { onFirstParameter } from './nest-app';
 import { loadForEachTest, Public, SignedIn, start, users, whoAmI } from './nest-guard';
 
@@ -44,24 +44,16 @@ function objectType(Class = class {}) {
   return Class;
 }
 
+const TextField = () => ResolveField(() => String);
 const resolverOf = (mark = SignedIn()) =>
-  classWith([Resolver()], {
-    me: whoAmI(
-      Query(() => String),
-      mark,
-    ),
-  });
+  classWith([Resolver()], { me: whoAmI(TextQuery(), mark) });
 const startWith = (providers, more = {}) =>
   start({ imports: [graphQl(guardGraphQl(more))], providers });
 
 describe('a field under a public query', () => {
   function listOf50() {
     const Item = objectType();
-    const field = (...decorators) =>
-      whoAmI(
-        ResolveField(() => String),
-        ...decorators,
-      );
+    const field = (mark) => whoAmI(TextField(), mark);
     return classWith([Resolver(() => Item)], {
       items: [() => Array(50).fill({ name: 'a' }), Query(() => [Item]), Public()],
       secret: field(SignedIn({ scope: 'admin' })),
@@ -112,7 +104,7 @@ it.each([
 ])(
   "with a context that is %s, each visitor is themselves, and has the app's fields",
   async (_, make) => {
-    const price = [(context) => context.price(), onFirstParameter(Context()), Query(() => String)];
+    const price = [(context) => context.price(), onFirstParameter(Context()), TextQuery()];
     const prices = classWith([Resolver()], { price: [...price, Public()] });
     const url = await startWith([resolverOf(), prices], { context: make(new Shared()) });
     expect([
@@ -125,13 +117,9 @@ it.each([
 
 it("no cache keeps a reply for which a guard ran, though the app's plugins keep the others", async () => {
   let count = 0;
-  const query = (work, mark) => [work, Query(() => String), mark];
   const resolver = classWith([Resolver()], {
-    count: query(() => `${++count}`, Public()),
-    feed: whoAmI(
-      Query(() => String),
-      SignedIn({ optional: true }),
-    ),
+    count: [() => `${++count}`, TextQuery(), Public()],
+    feed: whoAmI(TextQuery(), SignedIn({ optional: true })),
   });
   const plugins = [ApolloServerPluginCacheControl({ defaultMaxAge: 60 }), responseCache()];
   const url = await startWith([resolver, resolverOf(SignedIn({ scope: 'admin' }))], { plugins });
@@ -154,8 +142,8 @@ it("no cache keeps a reply for which a guard ran, though the app's plugins keep 
 });
 
 it.each([
-  ['query', () => Query(() => String)],
-  ['field', () => ResolveField(() => String)],
+  ['query', TextQuery],
+  ['field', TextField],
 ])('a %s with no mark stops the app', async (_, Handler) => {
   const Item = objectType();
   const resolver = classWith([Resolver(() => Item)], { bare: [() => 'a', Handler()] });

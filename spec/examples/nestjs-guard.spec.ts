@@ -2,8 +2,6 @@
 import { All, Catch, Controller, HttpException, Scope } from '@nestjs/common';
 import { ClientProxyFactory, MessagePattern, Payload } from '@nestjs/microservices';
 import { PassportStrategy } from '@nestjs/passport';
-import { ExpressAdapter } from '@nestjs/platform-express';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { DynamicStrategy } from 'passport-dynamic';
 import { firstValueFrom } from 'rxjs';
@@ -14,6 +12,7 @@ import { deliver, event } from '../helpers/webhook';
 import { classWith, serverOf } from './frameworks';
 import { onFirstParameter } from './nest-app';
 import {
+  ADAPTERS,
   create,
   example,
   loadForEachTest,
@@ -28,10 +27,7 @@ const unlucky = issuer.accessToken({ sub: 'unlucky' });
 
 loadForEachTest();
 
-describe.each([
-  ['Express', ExpressAdapter],
-  ['Fastify', FastifyAdapter],
-])('on %s', (_, Adapter) => {
+describe.each(ADAPTERS)('on %s', (_, Adapter) => {
   it('a request must pass its mark, in one check', async () => {
     const [OPEN, BROKEN] = [Array(4).fill('guest'), Array(4).fill(500)];
     // The mark, what each visitor gets, and the checks of an admin.

@@ -1,8 +1,6 @@
 // However a class is built, a route of the NestJS example keeps its mark, or is closed.
 import { Controller, Get, Injectable, Module, UseGuards, VersioningType } from '@nestjs/common';
 import { RouterExecutionContext } from '@nestjs/core/router/router-execution-context';
-import { ExpressAdapter } from '@nestjs/platform-express';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
 import { Mixin } from 'ts-mixer';
 import { describe, expect, it, vi } from 'vitest';
@@ -10,7 +8,7 @@ import { asBearer, call, serve } from '../helpers/http';
 import { admin, member } from '../helpers/issuer';
 import { deliver, event } from '../helpers/webhook';
 import { classWith, NEST_SETTINGS, serverOf } from './frameworks';
-import { create, loadForEachTest, Public, SignedIn, start, whoAmI } from './nest-guard';
+import { ADAPTERS, create, loadForEachTest, Public, SignedIn, start, whoAmI } from './nest-guard';
 
 loadForEachTest();
 
@@ -52,10 +50,7 @@ async function outcomesAt(url) {
   return (await Promise.all(replies)).map(({ status, body }) => (status === 200 ? body : status));
 }
 
-describe.each([
-  ['Express', ExpressAdapter],
-  ['Fastify', FastifyAdapter],
-])('on %s', (_, Adapter) => {
+describe.each(ADAPTERS)('on %s', (_, Adapter) => {
   const startWith = async (make) => start({ controllers: [make()] }, Adapter);
 
   it.each([
@@ -140,22 +135,12 @@ describe.each([
   });
 
   it.each([
-    ['', (app) => app.enableVersioning({ type: VersioningType.URI, defaultVersion: '1' })],
-    [
-      '',
-      (app) =>
-        app.enableVersioning({ type: VersioningType.HEADER, header: 'v', defaultVersion: '1' }),
-    ],
-    [
-      '/api',
-      (app) =>
-        app
-          .setGlobalPrefix('api')
-          .enableVersioning({ type: VersioningType.URI, defaultVersion: '1' }),
-    ],
-  ])('under versioning, the webhook is at %s/webhooks/dynamic (%#)', async (prefix, setUp) => {
+    ['', { type: VersioningType.URI }],
+    ['', { type: VersioningType.HEADER, header: 'v' }],
+    ['/api', { type: VersioningType.URI }],
+  ])('under versioning, the webhook is at %s/webhooks/dynamic (%#)', async (prefix, versioning) => {
     const app = await create({}, Adapter);
-    setUp(app);
+    app.setGlobalPrefix(prefix).enableVersioning({ ...versioning, defaultVersion: '1' });
     const url = await serve(await serverOf(app));
     expect(await deliver(url + prefix, event('ping', 'environment', {}))).toBe(204);
   });

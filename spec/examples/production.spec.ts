@@ -11,7 +11,7 @@ import { asBearer, call, keepAsking } from '../helpers/http';
 import { expired, issuer } from '../helpers/issuer';
 import { codeOf, sleep } from '../helpers/strategy';
 import { down, holdUp, mapStore, withApi } from '../helpers/users';
-import { deliver, event, WEBHOOK_SECRET } from '../helpers/webhook';
+import { reportSignOut, WEBHOOK_SECRET } from '../helpers/webhook';
 import { EXPRESSES } from './hosts';
 import { runCode } from './run-code';
 
@@ -79,9 +79,7 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
     const { url, ask } = await start({ apiOptions }, withoutApiToken(productionApp()));
     const token = issuer.accessToken({ sid: 'leaves' });
     expect((await ask(token)).status).toBe(200);
-    expect(await deliver(url, event('user.session.revoked', undefined, { id: 'leaves' }))).toBe(
-      204,
-    );
+    expect(await reportSignOut(url, 'leaves')).toBe(204);
     expect((await ask(token)).body.code).toBe('user_refused');
   });
 
@@ -96,10 +94,6 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
     expect(await preflight('https://other.example')).toEqual([204, null]);
   });
 
-  it('does not start with no audience', async () => {
-    await expect(start({ options: issuer.options })).rejects.toThrow('Set DYNAMIC_AUDIENCE');
-  });
-
   it('at SIGTERM, has each busy connection close after a reply, and cuts no request', async () => {
     const { server, store, url, signals } = await start();
     holdUp(store.get, () => sleep(5));
@@ -112,9 +106,10 @@ describe.each(EXPRESSES)('on %s', (_, express, { Passport }) => {
   });
 
   it.each([
-    ['redisUrl', 'DYNAMIC_REDIS_URL'],
-    ['webhookSecret', 'DYNAMIC_WEBHOOK_SECRET'],
-  ])('does not start with no %s', async (name, variable) => {
-    await expect(start({ [name]: undefined })).rejects.toThrow(variable);
+    ['Set DYNAMIC_AUDIENCE', { options: issuer.options }],
+    ['DYNAMIC_REDIS_URL', { redisUrl: undefined }],
+    ['DYNAMIC_WEBHOOK_SECRET', { webhookSecret: undefined }],
+  ])('does not start without a setting, and says "%s"', async (words, changes) => {
+    await expect(start(changes)).rejects.toThrow(words);
   });
 });

@@ -63,6 +63,13 @@ export function mapStore() {
   };
 }
 
+/** A store that gives each value back as `convert` makes it, and null for a missing key. */
+export function convertingStore(convert) {
+  const map = new Map();
+  const get = (key) => (map.has(key) ? convert(map.get(key)) : null);
+  return { get, set: map.set.bind(map), delete: map.delete.bind(map) };
+}
+
 export const down = () => Promise.reject(new Error('down'));
 export const never = () => new Promise(() => {});
 

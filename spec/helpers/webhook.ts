@@ -21,3 +21,7 @@ export async function deliver(url, body, signed = signature(body)) {
   };
   return (await fetch(`${url}/webhooks/dynamic`, { method: 'POST', headers, body })).status;
 }
+
+/** Tells the app that a session has ended, as Dynamic does, and gives the status. */
+export const reportSignOut = (url, id, { environmentId = undefined } = {}) =>
+  deliver(url, event('user.session.revoked', environmentId, { id }));

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { expect, it } from 'vitest';
 import { asCookie } from '../helpers/http';
-import { deliver, event } from '../helpers/webhook';
+import { reportSignOut } from '../helpers/webhook';
 import { startNext } from './nextjs-project';
 import { install, write } from './projects';
 
@@ -56,10 +56,7 @@ export const describeAuthJs = (folderOf) =>
       ['laptop', 'phone'].map((sid) => signIn({ token: tokenOf('ann', { sid }) })),
     );
     expect(await idOf(laptop)).toBe('ann');
-    await deliver(
-      `${url}/api`,
-      event('user.session.revoked', issuer.environmentId, { id: 'laptop' }),
-    );
+    await reportSignOut(`${url}/api`, 'laptop', issuer);
     expect([await idOf(laptop), await idOf(phone)]).toEqual([null, 'ann']);
 
     const exp = Math.ceil(Date.now() / 1000) + 5;

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { read } from '../helpers/docs';
-import { call, freePort } from '../helpers/http';
-import { start } from '../helpers/process';
+import { call, freePort, serve } from '../helpers/http';
+import { listen, start } from '../helpers/process';
 import { tls } from '../helpers/tls';
 import { WEBHOOK_SECRET } from '../helpers/webhook';
 import { run, write } from './projects';
@@ -25,6 +25,19 @@ export const variablesOf = (issuer) => ({
   DYNAMIC_WEBHOOK_SECRET: WEBHOOK_SECRET,
   DYNAMIC_REDIS_URL: 'memory',
 });
+
+/** An issuer on loopback. `decide(url)` says if a request `isFailing`, and what its reply must `wait` for. */
+export async function startRelay(issuer, decide) {
+  const { jwksUri, apiBaseUrl } = await listen(issuer);
+  const host = await serve(async ({ url, headers: { authorization = '' } }, res) => {
+    const { isFailing, wait } = decide(url);
+    const reply = await fetch(new URL(url, apiBaseUrl), { headers: { authorization } });
+    await wait;
+    res.writeHead(isFailing ? 500 : reply.status).end(await reply.text());
+  });
+  const through = (address) => host + new URL(address).pathname;
+  return { jwksUri: through(jwksUri), apiBaseUrl: through(apiBaseUrl) };
+}
 
 /** Starts a server on the port that it is given as PORT, and waits until it answers. */
 export async function startServer(folder, [command, ...args], env = {}) {

@@ -6,7 +6,7 @@ import { CLIENTS, connectSocketIo, nextEvent } from '../helpers/connections';
 import { codeBlockWith, inlineCode, read } from '../helpers/docs';
 import { asBearer, call } from '../helpers/http';
 import { LOOPBACK_ONLY, start } from '../helpers/process';
-import { deliver, event } from '../helpers/webhook';
+import { deliver, reportSignOut } from '../helpers/webhook';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import { freePort, redisCli, startNewRedis } from './helpers';
 import { matrix } from './matrix';
@@ -23,11 +23,14 @@ import {
 import { expectGuards, startApp, startLive, startWithEnvFile } from './starter';
 
 const { generate, pack } = createScratch();
-const MODULE = 'src/app.module.ts';
+const [MAIN, MODULE] = ['src/main.ts', 'src/app.module.ts'];
+
+const addImport = (folder, file, names, from) =>
+  edit(folder, file, /^/, `import { ${names} } from '${from}';\n`);
 
 /** Imports `name` into the app's module, and adds `entry` to one of its lists. */
 function register(folder, list, name, from, entry = name) {
-  edit(folder, MODULE, /^/, `import { ${name} } from '${from}';\n`);
+  addImport(folder, MODULE, name, from);
   edit(folder, MODULE, new RegExp(`(?<=@Module.*\\b${list}: \\[)`, 's'), `${entry}, `);
 }
 
@@ -43,17 +46,12 @@ function followManual(major, name, flags = '') {
   register(folder, 'imports', 'AuthModule', './auth/auth.module.js');
 
   const [imports, lines] = codeBlockWith('docs/frameworks.md', 'useBodyParser').split('\n\n');
-  edit(folder, 'src/main.ts', /^/, `${imports}\n`);
-  edit(folder, 'src/main.ts', /const app = .*?\(AppModule(?:, {(.*?)})?\);\n/s, (_, options = '') =>
+  edit(folder, MAIN, /^/, `${imports}\n`);
+  edit(folder, MAIN, /const app = .*?\(AppModule(?:, {(.*?)})?\);\n/s, (_, options = '') =>
     lines.replace('rawBody', `${options}$&`),
   );
 
-  edit(
-    folder,
-    'src/app.controller.ts',
-    /^/,
-    "import { Public } from './auth/signed-in.decorator.js';\n",
-  );
+  addImport(folder, 'src/app.controller.ts', 'Public', './auth/signed-in.decorator.js');
   edit(folder, 'src/app.controller.ts', '@Get()', '@Public() $&');
   copyFromManual(folder, 'docs/frameworks.md', 'src/me.controller.ts');
   register(folder, 'controllers', 'MeController', './me.controller.js');
@@ -170,33 +168,23 @@ function addFeatures(folder) {
   copyFromManual(folder, 'docs/frameworks.md', 'src/chat.gateway.ts');
   write(folder, 'src/features.ts', FEATURES);
   register(folder, 'providers', 'ChatGateway', './chat.gateway.js');
-  register(
-    folder,
-    'providers',
-    'ShopResolver, mistakes',
-    './features.js',
-    'ShopResolver, ...mistakes',
-  );
+  register(folder, 'providers', 'ShopResolver', './features.js');
+  register(folder, 'providers', 'mistakes', './features.js', '...mistakes');
   register(folder, 'controllers', 'MoreController, HeirController', './features.js');
   const options = 'guardGraphQl({ driver: ApolloDriver, autoSchemaFile: true, context })';
   const entry = `GraphQLModule.forRoot<ApolloDriverConfig>(${options})`;
   register(folder, 'imports', 'GraphQLModule', '@nestjs/graphql', entry);
-  const imports = `import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
-    import { context } from './features.js';
-    import { guardGraphQl } from './nestjs-graphql.js';\n`;
-  edit(folder, MODULE, /^/, imports);
+  addImport(folder, MODULE, 'ApolloDriver, type ApolloDriverConfig', '@nestjs/apollo');
+  addImport(folder, MODULE, 'context', './features.js');
+  addImport(folder, MODULE, 'guardGraphQl', './nestjs-graphql.js');
   // The app's own entity, which has none of a DynamicUser's fields but its id.
   const strategy = 'src/auth/auth.strategy.ts';
   edit(folder, strategy, 'User = DynamicLoadedUser', "User = Pick<DynamicLoadedUser, 'id'>");
   edit(folder, strategy, 'users.load(claims)', '$&.then(({ id }) => ({ id }))');
-  edit(folder, 'src/main.ts', /^/, "import { CatchAll } from './features.js';\n");
-  edit(folder, 'src/main.ts', "'1mb'", "'50mb'");
-  edit(
-    folder,
-    'src/main.ts',
-    'await app.listen',
-    'if (process.env.FILTER) app.useGlobalFilters(new CatchAll());\n$&',
-  );
+  addImport(folder, MAIN, 'CatchAll', './features.js');
+  edit(folder, MAIN, "'1mb'", "'50mb'");
+  const filter = 'if (process.env.FILTER) app.useGlobalFilters(new CatchAll());';
+  edit(folder, MAIN, 'await app.listen', `${filter}\n$&`);
 }
 
 // By default, NestJS 12 would send traces to a service of Nest's, and download files for coding agents.
@@ -238,7 +226,7 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
       const withRedis = (variables) =>
         (env = { ...variables, DYNAMIC_REDIS_URL, ...LOOPBACK_ONLY });
       const { url } = await startLive(folder, ['dist/main'], withRedis);
-      expect(await deliver(url, event('user.session.revoked', 'any', { id: 'gone' }))).toBe(204);
+      expect(await reportSignOut(url, 'gone')).toBe(204);
       expect(redisCli(port, 'keys', '*:revoked:gone')).toContain(env.DYNAMIC_ENVIRONMENT_ID);
 
       // With the client still open, this would never end.
@@ -261,16 +249,9 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
         ...['graphql', 'apollo'].map((name) => `${name}@${graphQlMajor}`),
         ...['websockets', 'platform-socket.io'].map((name) => `${name}@${major}`),
       ].map((name) => `@nestjs/${name}`);
-      // With what the later specs need.
-      install(
-        folder,
-        ...ofNest,
-        '@apollo/server',
-        '@as-integrations/express5',
-        'graphql@16',
-        'ts-mixer',
-      );
-      edit(folder, MODULE, /^/, "import { ConfigModule } from '@nestjs/config';\n");
+      const forLaterSpecs = '@apollo/server @as-integrations/express5 graphql@16 ts-mixer';
+      install(folder, ...ofNest, ...forLaterSpecs.split(' '));
+      addImport(folder, MODULE, 'ConfigModule', '@nestjs/config');
       edit(folder, MODULE, 'AuthModule, ', '$&ConfigModule.forRoot({ isGlobal: true }), ');
       npm(folder, 'build');
       const late = ({ DYNAMIC_AUDIENCE, ...others }) => {
@@ -286,7 +267,7 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
         const [asking] = /(?<=and return ).*(?=\.)/.exec(read(join(folder, file)));
         const factory = `inject: [ConfigService], useFactory: (config: ConfigService) => ${asking}`;
         edit(folder, file, 'useFactory: () => readSettings()', factory);
-        edit(folder, file, /^/, "import { ConfigService } from '@nestjs/config';\n");
+        addImport(folder, file, 'ConfigService', '@nestjs/config');
         addFeatures(folder);
         npm(folder, 'build');
       });
@@ -309,9 +290,7 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
           { body: 'guest' },
           { body: 'member' },
         ]);
-        expect(await deliver(url, event('user.session.revoked', 'any', { id: 'leaves' }))).toBe(
-          204,
-        );
+        expect(await reportSignOut(url, 'leaves')).toBe(204);
         expect((await call(`${url}/plain`, member)).body.code).toBe('user_refused');
 
         const body = JSON.stringify({ text: 'x'.repeat(5e6) });

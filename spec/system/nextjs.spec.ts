@@ -9,7 +9,7 @@ import { asBearer, asCookie, call, CARRIERS, serve } from '../helpers/http';
 import { inPlaceOfDynamic } from '../helpers/process';
 import { challengeOf, commonRefusals } from '../helpers/refusals';
 import { wallet } from '../helpers/users';
-import { deliver, event } from '../helpers/webhook';
+import { deliver, event, reportSignOut } from '../helpers/webhook';
 import { expectWebhookRoute } from '../helpers/webhook-route';
 import { addAuthJs, describeAuthJs } from './authjs';
 import { describeGoingLive } from './going-live';
@@ -158,8 +158,7 @@ describe.each(matrix(['16'], ['16-without-cache-components', '14']))(
         (await call(`${url}/api/me`, headers)).status,
         (await page(headers)).id,
       ];
-      const signOut = ({ url }) =>
-        deliver(`${url}/api`, event('user.session.revoked', issuer.environmentId, { id: 'ended' }));
+      const signOut = ({ url }) => reportSignOut(`${url}/api`, 'ended', issuer);
 
       const leaving = asCookie(a.tokenOf('actor', { sid: 'ended' }));
       for (const next of [a, b]) expect(await seenAt(next, leaving)).toEqual([200, 'actor']);

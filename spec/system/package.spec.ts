@@ -19,7 +19,7 @@ import {
 } from '../helpers/docs';
 import { asBearer, asCookie, call } from '../helpers/http';
 import { inPlaceOfDynamic, LOOPBACK_ONLY } from '../helpers/process';
-import { deliver, event, signature, WEBHOOK_SECRET } from '../helpers/webhook';
+import { deliver, event, reportSignOut, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { startNewRedis, startServer, startStandIn } from './helpers';
 import { matrix } from './matrix';
 import { compile, copyExamples, copyWorkingTree, createScratch, run } from './projects';
@@ -32,15 +32,8 @@ function gitUrl() {
   const repository = copyWorkingTree(join(scratch, 'repository'));
   run(repository, 'git', 'init');
   run(repository, 'git', 'add', '.');
-  const settings = ['user.name=spec', 'user.email=spec@example.com', 'commit.gpgsign=false'];
-  run(
-    repository,
-    'git',
-    ...settings.flatMap((setting) => ['-c', setting]),
-    'commit',
-    '-m',
-    'Snapshot',
-  );
+  const settings = '-c user.name=spec -c user.email=spec@example.com -c commit.gpgsign=false';
+  run(repository, 'git', ...settings.split(' '), 'commit', '-m', 'Snapshot');
   return `git+${pathToFileURL(repository)}`;
 }
 
@@ -92,11 +85,10 @@ async function startApp(folder, file, more = '') {
   return Object.assign((headers = {}) => call(`${server.url}/me`, headers), server);
 }
 
-/** Starts a Redis, and gives the lines of a .env file for it and for the webhook. */
-const startSharing = async () =>
-  `DYNAMIC_REDIS_URL=${(await startNewRedis()).url}\nDYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}\nDYNAMIC_AUDIENCE=http://localhost:3000`;
-
-async function expectWalletsAndJsonErrors(ask) {
+async function expectWalletsAndJsonErrors(folder, file) {
+  const { url } = await startNewRedis();
+  const lines = `DYNAMIC_REDIS_URL=${url}\nDYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}\nDYNAMIC_AUDIENCE=http://localhost:3000`;
+  const ask = await startApp(folder, file, lines);
   expect((await ask(asCookie(issuer.accessToken()))).body.wallets).toMatchObject([
     { chain: 'eip155' },
   ]);
@@ -169,17 +161,13 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
       write('app.mjs', readmeAppWithSignOuts());
       const ask = await startApp(folder, 'app.mjs', `DYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}`);
       const user = asBearer(issuer.accessToken({ sid: 'leaves' }));
-      const signOut = event('user.session.revoked', issuer.environmentId, { id: 'leaves' });
-      expect([
-        (await ask(user)).status,
-        await deliver(ask.url, signOut),
-        (await ask(user)).status,
-      ]).toEqual([200, 204, 401]);
+      expect((await ask(user)).status).toBe(200);
+      expect(await reportSignOut(ask.url, 'leaves', issuer)).toBe(204);
+      expect((await ask(user)).status).toBe(401);
     });
 
     it('runs the production app, with wallets and JSON errors', async () => {
-      const lines = await startSharing();
-      await expectWalletsAndJsonErrors(await startApp(folder, '--import tsx production.ts', lines));
+      await expectWalletsAndJsonErrors(folder, '--import tsx production.ts');
     });
 
     it("runs the README's other routes in its app, with the variables of Going live", async () => {
@@ -239,8 +227,7 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
       write('no-token.ts', withoutApiToken(productionApp()));
       compile(folder, { skipLibCheck: false, outDir: 'out' });
       expect(run(folder, process.execPath, 'out/typed.mjs')).toBe('me\n');
-      const lines = await startSharing();
-      await expectWalletsAndJsonErrors(await startApp(folder, 'out/production.js', lines));
+      await expectWalletsAndJsonErrors(folder, 'out/production.js');
     });
   },
 );

@@ -9,12 +9,12 @@ import {
   withoutApiToken,
   withPayout,
 } from '../helpers/docs';
-import { asCookie, call, serve } from '../helpers/http';
-import { fetchesTo, listen } from '../helpers/process';
+import { asCookie, call } from '../helpers/http';
+import { fetchesTo } from '../helpers/process';
 import { wallet } from '../helpers/users';
 import { deliver } from '../helpers/webhook';
 import { startAddress } from './failover';
-import { startNewRedis, startServer, variablesOf } from './helpers';
+import { startNewRedis, startRelay, startServer, variablesOf } from './helpers';
 import { copyExamples, edit, logVersions, write } from './projects';
 
 /** As a large render would, `?busy=` blocks the event loop once the request's reads have been sent. */
@@ -65,17 +65,13 @@ export function createProductionProject({ newProject, pack }) {
 export async function startProductionFleet(project, kind = 'wallets', variant = 'unchanged') {
   const [issuer, redis] = [createTestIssuer(), await startNewRedis()];
   const address = await startAddress(redis.port);
-  const { apiBaseUrl } = await listen(issuer);
   /** Dynamic, whose lookups wait for `gate`. */
   const api = { gate: undefined, lookups: 0, isDown: false };
-  const dynamic = await serve(async ({ url, headers: { authorization = '' } }, res) => {
-    if (url.includes('/users/') && api.isDown) return res.writeHead(500).end();
-    const reply = await fetch(new URL(url, apiBaseUrl), { headers: { authorization } });
-    if (url.includes('/users/') && ++api.lookups) await api.gate;
-    res.writeHead(reply.status).end(await reply.text());
-  });
+  const { apiBaseUrl } = await startRelay(issuer, (url) =>
+    url.includes('/users/') && ++api.lookups ? { isFailing: api.isDown, wait: api.gate } : {},
+  );
   const env = {
-    ...fetchesTo(dynamic),
+    ...fetchesTo(apiBaseUrl),
     ...variablesOf(issuer),
     ...(kind === 'no-token' && { DYNAMIC_API_TOKEN: undefined }),
     DYNAMIC_AUDIENCE: 'http://localhost:3000',

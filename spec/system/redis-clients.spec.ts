@@ -110,30 +110,21 @@ describe.each([
     expect([await a.outcomeOf('forget'), a.printed()]).toEqual([503, '']);
   });
 
-  it('a forget that a full Redis refuses still deletes the answer', async () => {
-    const { port, startProcess } = await startWorld(folder);
-    const { outcomeOf } = startProcess();
-    expect([await outcomeOf('load'), redisCli(port, 'dbsize')]).toEqual(['ok', '1']);
+  it('a full Redis still deletes at a forget, and requireStore: false outlasts worse, and says so', async () => {
+    const { port, redis, closeApi, startProcess } = await startWorld(folder);
+    const { ask } = startProcess(port, { cacheMaxAge: 0, requireStore: false, timeout: 1000 });
+    for (const sub of 'abc') expect(await ask('load', sub)).toEqual({ outcome: 'ok', heard: '' });
+    await closeApi();
+    await vi.waitFor(() => expect(redisCli(port, 'dbsize')).toBe('3'));
     redisCli(port, 'config', 'set', 'maxmemory', '1');
-    expect([await outcomeOf('forget'), redisCli(port, 'dbsize')]).toEqual([503, '0']);
-  });
+    expect([(await ask('forget', 'a')).outcome, redisCli(port, 'dbsize')]).toEqual([503, '2']);
 
-  it.each([
-    ['is down', ({ redis }) => redis.stop()],
-    ['answers with errors', ({ port }) => refuseCommands(port)],
-  ])(
-    'with requireStore: false, serves the stale answer while Redis %s, and says so',
-    async (_, cause) => {
-      const world = await startWorld(folder);
-      const options = { cacheMaxAge: 0, requireStore: false, timeout: 1000 };
-      const { ask } = world.startProcess(world.port, options);
-      expect(await ask('load')).toEqual({ outcome: 'ok', heard: '' });
-      await world.closeApi();
-      await cause(world);
-      expect([await ask('load'), await ask('forget')]).toEqual([
+    for (const [sub, cause] of Object.entries({ b: () => refuseCommands(port), c: redis.stop })) {
+      await cause();
+      expect([await ask('load', sub), await ask('forget', sub)]).toEqual([
         { outcome: 'ok', heard: expect.stringContaining('store.get failed') },
         { outcome: 503, heard: expect.stringContaining('store.set failed') },
       ]);
-    },
-  );
+    }
+  });
 });

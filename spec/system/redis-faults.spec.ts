@@ -8,17 +8,18 @@ import { codeOf, errorOf, sleep } from '../helpers/strategy';
 import { tls } from '../helpers/tls';
 import { API_TOKEN, fakeApi, heardBy, issued, KEY, MARKER_KEY, withApi } from '../helpers/users';
 import { RECONNECTED, startAddress, TICK } from './failover';
-import { figureOf, freePort, redisCli, startRedis, tlsSettings } from './helpers';
+import { figureOf, freePort, redisCli, startNewRedis, startRedis, tlsSettings } from './helpers';
 
 const [REFUSED, UNKNOWN] = ['user_refused', 'user_unavailable'];
 const of = (sub, sid = 'session-1') => issued(100, 'a', { sub, sid });
 const many = (length, name, sid = undefined) =>
   Array.from({ length }, (_, i) => of(`${name}-${i}`, sid));
 
-let port, api;
+let port, api, server;
 beforeEach(async () => {
   vi.spyOn(console, 'error').mockImplementation(() => {});
-  [port, api] = [await freePort(), fakeApi()];
+  [api, server] = [fakeApi(), await startNewRedis()];
+  port = server.port;
 });
 
 function createInstance(at = port, { scheme = 'redis', commandTimeout, ...options } = {}) {
@@ -50,7 +51,6 @@ async function expectSharing(a, b) {
 }
 
 it('a forget holds against a lookup under way elsewhere, and no key holds a secret', async () => {
-  await startRedis(port);
   const [a, b] = [await startInstance(), await startInstance()];
   const release = api.hold();
   const early = a.load();
@@ -65,7 +65,6 @@ it('a forget holds against a lookup under way elsewhere, and no key holds a secr
 });
 
 it('a new instance with 20 requests at once finds them all in Redis', async () => {
-  await startRedis(port);
   const crowd = many(20, 'user');
   await Promise.all(crowd.map((await startInstance()).load));
   const outcomes = await Promise.all(crowd.map(createInstance().load));
@@ -73,6 +72,7 @@ it('a new instance with 20 requests at once finds them all in Redis', async () =
 });
 
 it('while Redis is absent, frozen or stopped, only requireStore: false serves, from memory', async () => {
+  await server.stop();
   const [strict, lax] = [true, false].map((requireStore) =>
     createInstance(port, { requireStore, timeout: 1000 }),
   );
@@ -97,7 +97,6 @@ it('while Redis is absent, frozen or stopped, only requireStore: false serves, f
 });
 
 it('a Redis that is full lets no signed-out user back in, and costs no more lookups', async () => {
-  await startRedis(port);
   const [a, b] = [await startInstance(), await startInstance()];
   expect(await a.load()).toBe('old');
   redisCli(port, 'config', 'set', 'maxmemory', '1');
@@ -114,7 +113,6 @@ it('a Redis that is full lets no signed-out user back in, and costs no more look
 });
 
 it('a pause of writes lets no leaver in where nothing is written, and then lookups are shared at once', async () => {
-  await startRedis(port);
   const start = () => startInstance(port, { timeout: 1000 });
   const [reader, ...instances] = await Promise.all(Array.from({ length: 5 }, start));
   const [{ users, load }, leavers] = [instances[0], many(15, 'leaver', 'gone')];
@@ -142,7 +140,6 @@ it.each([
   ['load', { commandTimeout: 250 }, 'Command timed out', 'old'],
   ['check', { commandTimeout: 250 }, 'Command timed out', 'ok'],
 ])('an overload of %s, with %j, ends with its cause', async (method, limits, reason, served) => {
-  await startRedis(port);
   // Redis takes one and a half times the usual load, so it could not keep up with each read twice.
   const address = await startAddress(port);
   let [usual, requests] = [() => {}, 0];
@@ -180,7 +177,6 @@ it.each([
 });
 
 it('a marker whose reply is lost does not land twice, and so undoes no later forget', async () => {
-  await startRedis(port);
   const [b, c] = [await startInstance(), await startInstance()];
   const [markers, address] = [[], await startAddress(port)];
   address.intercept((bytes, link) => {
@@ -201,10 +197,14 @@ it('a marker whose reply is lost does not land twice, and so undoes no later for
   await a.users.forget('user-1');
   expect([markers.length, new Set(markers).size]).toEqual([2, 2]);
   for (const { load } of [c, b, a]) expect(await load()).toBe(REFUSED);
+
+  // Nor is a command of the app's own sent twice, or left to hang.
+  address.drop();
+  await expect(a.redis.incr('visits')).rejects.toThrow('connection');
+  expect(await a.redis.incr('visits')).toBe(1);
 });
 
 it('on an address that stays on a replica, forget says why it fails, and the connection stays', async () => {
-  await startRedis(port);
   const address = await startAddress(port);
   const { users, redis, ...a } = await startInstance(address.port);
   await a.load();
@@ -222,7 +222,7 @@ it('on an address that stays on a replica, forget says why it fails, and the con
 it('forget works again in time, though the first attempt to reconnect gets no answer', async () => {
   // With TLS, an attempt lasts until the handshake, which a link on loopback can keep back.
   const secure = await freePort();
-  await startRedis(port, ...tlsSettings(secure));
+  await startNewRedis(...tlsSettings(secure));
   const address = await startAddress(secure);
   const { users } = await startInstance(address.port, { scheme: 'rediss' });
   const opened = address.opened();
@@ -234,13 +234,4 @@ it('forget works again in time, though the first attempt to reconnect gets no an
     vi.waitFor(async () => expect(await codeOf(users.forget('user-1'))).toBe('ok'), RECONNECTED),
   ]);
   expect(address.opened()).toBe(opened + 2);
-});
-
-it("the app's own command is rejected when a reset loses it", async () => {
-  await startRedis(port);
-  const address = await startAddress(port);
-  const { redis } = await startInstance(address.port);
-  address.drop();
-  await expect(redis.incr('visits')).rejects.toThrow('connection');
-  expect(await redis.incr('visits')).toBe(1);
 });

@@ -9,7 +9,7 @@ import { codeBlockWith, productionApp, webhookRoute } from '../helpers/docs';
 import { asCookie, call, serve } from '../helpers/http';
 import { listen } from '../helpers/process';
 import { sleep } from '../helpers/strategy';
-import { deliver, event } from '../helpers/webhook';
+import { reportSignOut } from '../helpers/webhook';
 import { openPage } from './chromium';
 import { startNewRedis, startServer, variablesOf } from './helpers';
 import { write } from './projects';
@@ -84,8 +84,7 @@ async function throughSignOutsAndBans() {
   await sleep(43_000);
   expect([...leaving, ...thrown, ...staying]).toMatchObject(Array(42).fill(OPEN));
 
-  const signOut = event('user.session.revoked', issuer.environmentId, { id: 'signs-out' });
-  expect(await deliver(a.url, signOut)).toBe(204);
+  expect(await reportSignOut(a.url, 'signs-out', issuer)).toBe(204);
   accounts.set('banned', { banned: true }).set('thrown', { throws: true });
   expect((await call(`${a.url}/everywhere/everywhere`, {}, 'POST')).status).toBe(200);
   const ends = [...Array(9).fill(closed('user_refused')), ...Array(3).fill(closed('error'))];

@@ -3,11 +3,10 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { codeBlockWith, read, withReceive } from '../helpers/docs';
 import { asBearer, asCookie, call, serve } from '../helpers/http';
-import { listen } from '../helpers/process';
 import { challengeOf, lookupRefusals, tableRefusals } from '../helpers/refusals';
-import { deliver, event } from '../helpers/webhook';
+import { deliver, event, reportSignOut } from '../helpers/webhook';
 import { expectWebhookRoute, postExactly } from '../helpers/webhook-route';
-import { variablesOf } from './helpers';
+import { startRelay, variablesOf } from './helpers';
 import { matrix } from './matrix';
 import { createScratch, edit, write } from './projects';
 import { bundle, createProject, runTool, startWorker } from './workers-project';
@@ -51,21 +50,16 @@ beforeAll(() => {
 /** A Worker, and a stand-in for Dynamic that can be slow or fail. */
 async function startWith(built, { options = {}, users = {}, variables = {} } = {}) {
   const issuer = createTestIssuer();
-  const standIn = await listen(issuer);
   const dynamic = { delay: 0, isDown: false, asked: [] };
-  const host = await serve(async ({ url, headers: { authorization = '' } }, res) => {
-    const isFailing = dynamic.isDown || url.endsWith('unlucky');
+  const { jwksUri, apiBaseUrl } = await startRelay(issuer, (url) => {
     dynamic.asked.push(url.split('/').at(-1));
-    const reply = await fetch(new URL(url, standIn.apiBaseUrl), { headers: { authorization } });
-    await sleep(dynamic.delay);
-    res.writeHead(isFailing ? 500 : reply.status).end(await reply.text());
+    return { isFailing: dynamic.isDown || url.endsWith('unlucky'), wait: sleep(dynamic.delay) };
   });
-  const through = (address) => host + new URL(address).pathname;
   const { url, otherUrl, stop } = await startWorker(built, {
     ...variablesOf(issuer),
     DYNAMIC_AUDIENCE: 'http://localhost:3000',
-    DYNAMIC_JWKS_URI: through(standIn.jwksUri),
-    DYNAMIC_API_BASE_URL: through(standIn.apiBaseUrl),
+    DYNAMIC_JWKS_URI: jwksUri,
+    DYNAMIC_API_BASE_URL: apiBaseUrl,
     OPTIONS: JSON.stringify({ accessTokensOnly: true, ...options }),
     USERS: JSON.stringify(users),
     ...variables,
@@ -203,7 +197,7 @@ describe.each(matrix([["the generator's settings", {}]], [["the manual's oldest 
       const actor = tokenOf('actor');
       await status(actor);
       issuer.revokeSession('actor');
-      const signOut = () => deliver(url, event('user.session.revoked', issuer.environmentId, {}));
+      const signOut = () => reportSignOut(url, undefined, issuer);
       expect([await status(actor), await signOut(), await status(actor)]).toEqual([200, 204, 401]);
       await expectWebhookRoute(url, { answersEarly: true });
     });
@@ -219,8 +213,7 @@ describe.each(matrix([["the generator's settings", {}]], [["the manual's oldest 
       }
       for (const at of [url, otherUrl]) expect(await seenAt(at)).toEqual(['leaves', 'stays']);
       expect(dynamic.asked.toSorted()).toEqual(['jwks', 'jwks', 'leaves', 'stays']);
-      const signOut = event('user.session.revoked', issuer.environmentId, { id: 'leaves' });
-      expect(await deliver(url, signOut)).toBe(204);
+      expect(await reportSignOut(url, 'leaves', issuer)).toBe(204);
       for (const at of [otherUrl, url]) expect(await seenAt(at)).toEqual([401, 'stays']);
       expect(await stop()).toMatch(/^(user_refused.*\n){20}$/);
     });

@@ -10,6 +10,7 @@ import {
   nextTurn,
 } from '../../helpers/strategy';
 import {
+  convertingStore,
   DELETED_KEY,
   down,
   EPOCH,
@@ -39,22 +40,8 @@ beforeEach(freezeClock);
 it.each([
   ['a Keyv', () => new Keyv()],
   ['a Map', () => new Map()],
-  [
-    'a store that parses JSON',
-    (map = new Map()) => ({
-      get: (key) => map.get(key) ?? null,
-      set: (key, value) => map.set(key, { ...JSON.parse(value) }),
-      delete: (key) => map.delete(key),
-    }),
-  ],
-  [
-    'a store that gives bytes',
-    (map = new Map()) => ({
-      get: (key) => map.get(key),
-      set: (key, value) => map.set(key, Buffer.from(value)),
-      delete: (key) => map.delete(key),
-    }),
-  ],
+  ['a store that parses JSON', () => convertingStore(JSON.parse)],
+  ['a store that gives bytes', () => convertingStore(Buffer.from)],
 ])('%s shares a lookup, and a forget', async (_, create) => {
   const { api, store, a, b } = fleet(create());
   expect([await a.load(), await b.load(), api.lookups()]).toEqual(['old', 'old', 1]);
@@ -185,12 +172,11 @@ describe.each([
     const { api, store, a, b } = fleet();
     await a.load();
     api.link('new');
-    const set = store.set.getMockImplementation();
     store.set.mockImplementation(fault);
     const error = await after(wait && 5000, errorOf(b.users.forget('user-1')));
     expect(error.message).toContain('store.set failed');
     expect(b.onError).toHaveBeenCalledExactlyOnceWith(error);
-    store.set.mockImplementation(set);
+    store.set.mockReset();
     expect([store.entries.has(KEY), await withApi({ store }, api).load()]).toEqual([false, 'new']);
   });
 

@@ -1,17 +1,19 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { advance, freezeClock, nextTurn } from '../../helpers/strategy';
-import { apiUser, fleet, issued, KEY, mapStore, usersWith, withApi } from '../../helpers/users';
+import {
+  apiUser,
+  down,
+  fleet,
+  issued,
+  KEY,
+  mapStore,
+  usersWith,
+  withApi,
+} from '../../helpers/users';
 
 const MINUTE = 60_000;
 const DOWN = { status: 500 };
 const [REFUSED, UNAVAILABLE] = ['user_refused', 'user_unavailable'];
-
-/** Makes a method of the store reject, until the returned function is called. */
-function breakDown(method) {
-  const works = method.getMockImplementation();
-  method.mockRejectedValue(new Error('down'));
-  return () => method.mockImplementation(works);
-}
 
 beforeEach(freezeClock);
 
@@ -111,7 +113,7 @@ describe.each([
 
   it('memory serves at the usual ages', async () => {
     const { api, store, b: a } = start();
-    breakDown(store[method]);
+    store[method].mockImplementation(down);
     await a.load();
     api.link('new');
     advance(5 * MINUTE - 1);
@@ -133,11 +135,11 @@ describe.each([
     await a.load();
     advance(5 * MINUTE);
     change(api);
-    const mend = breakDown(store[method]);
+    store[method].mockImplementation(down);
     expect(await a.load()).toBe(REFUSED);
     api.failWith = DOWN;
     expect(await a.load()).toBe(REFUSED);
-    mend();
+    store[method].mockReset();
     expect(await a.load()).toBe(REFUSED);
     advance(MINUTE);
     expect(await a.load()).toBe(later);
@@ -147,9 +149,9 @@ describe.each([
     const { api, store, b: a } = start();
     await a.load();
     api.link('new');
-    const mend = breakDown(store[method]);
+    store[method].mockImplementation(down);
     await a.users.forget('user-1').catch(() => {});
-    mend();
+    store[method].mockReset();
     expect(await a.load()).toBe('new');
   });
 });
@@ -158,9 +160,9 @@ it('a forget that the store missed altogether still holds in its own process', a
   const { api, store, a } = fleet();
   await a.load();
   api.link('new');
-  const mends = [store.set, store.delete].map(breakDown);
+  for (const method of [store.set, store.delete]) method.mockImplementation(down);
   await expect(a.users.forget('user-1')).rejects.toThrow('store.set failed');
-  for (const mend of mends) mend();
+  for (const method of [store.set, store.delete]) method.mockReset();
   expect([await a.load(), await a.load(), api.lookups()]).toEqual(['new', 'new', 2]);
 });
 

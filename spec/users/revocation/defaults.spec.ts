@@ -47,13 +47,12 @@ describe('after a sign-out at another process, load', () => {
     const { api, store, a, b } = fleet(mapStore(), { requireStore: true });
     const finish = await b.begin();
     await a.users.revoke(issued(100));
-    const works = store.get.getMockImplementation();
     store.get.mockImplementation(fault);
     const outcome = finish();
     await after(0);
     expect([await after(5000, outcome), heardBy(b).length]).toEqual([UNKNOWN, 1]);
     // The lookup was not wasted.
-    store.get.mockImplementation(works);
+    store.get.mockReset();
     expect([await b.load(issued(100, 'a', { sid: 'other' })), api.lookups()]).toEqual(['old', 1]);
   });
 });

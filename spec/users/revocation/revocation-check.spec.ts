@@ -83,10 +83,9 @@ describe.each([
       ['has a value that is cut short', () => '{"format":1,"revo'],
     ])('%s, gives a 503 and one report, until it is mended', async (_, fault) => {
       const { store, b, ask } = await start();
-      const works = store.get.getMockImplementation();
       spoil(store.get, part, fault);
       expect([await after(5000, ask()), heardBy(b).length]).toEqual([UNKNOWN, 1]);
-      store.get.mockImplementation(works);
+      store.get.mockReset();
       expect(await ask()).toBe(served);
     });
   });
@@ -187,10 +186,9 @@ describe('while a request waits for a lookup', () => {
   it('a list whose first read failed is read again', async () => {
     const { store, a, b } = mixedFleet();
     await a.users.handleEvent(SIGN_OUT);
-    const works = store.get.getMockImplementation();
     store.get.mockImplementation(down);
     const finish = await b.begin();
-    store.get.mockImplementation(works);
+    store.get.mockReset();
     expect(await finish()).toBe(REFUSED);
   });
 });
