@@ -1,13 +1,10 @@
 import { DynamicApiError, DynamicAuthError, watchSession } from 'passport-dynamic';
 import { beforeEach, expect, it, vi } from 'vitest';
-import { after, freezeTimeouts, sleep, watchWarnings } from './helpers/strategy';
+import { after, freezeTimeouts, raise, sleep, watchWarnings } from './helpers/strategy';
 import { down, fleet, issued, never } from './helpers/users';
 
 const [SECOND, MINUTE] = [1000, 60_000];
 const pass = async () => ({});
-const raise = (thrown) => {
-  throw thrown;
-};
 
 beforeEach(freezeTimeouts);
 

@@ -5,12 +5,10 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { median } from './calls.mjs';
 
-const OURS_STATIC = 'passport-dynamic, publicKey';
-const BASE_STATIC = 'passport-jwt, a PEM';
 const SUBJECTS = [
-  OURS_STATIC,
+  'passport-dynamic, publicKey',
   'passport-dynamic, JWKS',
-  BASE_STATIC,
+  'passport-jwt, a PEM',
   'passport-jwt with jwks-rsa',
   'fast-jwt, a PEM',
 ];

@@ -9,7 +9,7 @@ import { createTestIssuer } from 'passport-dynamic/testing';
 import { describe, expect, it, vi } from 'vitest';
 import { asBearer, asCookie, serve } from '../helpers/http';
 import { challengeOf, lookupRefusals, tableRefusals } from '../helpers/refusals';
-import { nextTurn, watchWarnings } from '../helpers/strategy';
+import { nextTurn, raise, watchWarnings } from '../helpers/strategy';
 import { FRAMEWORKS } from './frameworks';
 import { HOSTS, settingsFrom } from './hosts';
 
@@ -174,9 +174,7 @@ describe.each(Object.entries(HOSTS))('%s', (name, create) => {
     for (const host of [create, ({ handle }) => framework.bare(handle)]) {
       const { ask, handle } = await start({ host });
       console.error.mockClear();
-      handle.mockImplementation(() => {
-        throw errorOf('its own');
-      });
+      handle.mockImplementation(() => raise(errorOf('its own')));
       const { status, code, challenge, body } = await ask({ headers: asCookie(member) });
       await nextTurn();
       const [isSent, isLogged] = [body, inspect(console.error.mock.calls)].map((output) =>

@@ -1,6 +1,6 @@
 import { ExtractJwt } from 'passport-jwt';
 import { describe, expect, it, vi } from 'vitest';
-import { codeOf, cookie, errorOf, key, strategyWith } from '../helpers/strategy';
+import { codeOf, cookie, errorOf, key, raise, strategyWith } from '../helpers/strategy';
 import { claims, createKey, encode, FOREIGN, now } from '../helpers/tokens';
 
 const one = key.token({ sub: 'one' });
@@ -274,9 +274,7 @@ describe('jwtFromRequest', () => {
 
   it('has its own throw reported as an error', async () => {
     const bug = new Error('bug');
-    const jwtFromRequest = () => {
-      throw bug;
-    };
+    const jwtFromRequest = () => raise(bug);
     await expect(strategyWith({ jwtFromRequest }).verifyRequest({})).rejects.toBe(bug);
   });
 });

@@ -34,6 +34,10 @@ export const errorOf = (promise) =>
     (error) => error,
   );
 
+export function raise(thrown) {
+  throw thrown;
+}
+
 export const nextTurn = () => new Promise((resolve) => setImmediate(resolve));
 
 /** On the global timer, so that a fake clock rules it. */

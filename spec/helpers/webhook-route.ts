@@ -1,6 +1,6 @@
 // What a webhook route must answer on any host. Its secret is WEBHOOK_SECRET.
 import { connect } from 'node:net';
-import { expect, vi } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 import { deliver, event, signature } from './webhook';
 
 /** Sends these headers and no others, as fetch would not, and gives the status. */
@@ -25,16 +25,13 @@ export async function postOnOneConnection(url, bodies) {
   const socket = connect(Number(port), hostname).on('error', () => {});
   socket.on('data', (data) => (replies += data));
   const statuses = () => [...replies.matchAll(/HTTP\/1\.1 (\d+)/g)].map(([, code]) => Number(code));
-  try {
-    for (const [i, body] of bodies.entries()) {
-      const head = `POST ${pathname} HTTP/1.1\r\nhost: ${host}\r\ncontent-length: ${body.length}`;
-      socket.write(`${head}\r\nx-dynamic-signature-256: junk\r\n\r\n${body}`);
-      await vi.waitFor(() => expect(statuses()).toHaveLength(i + 1), 10_000);
-    }
-    return statuses();
-  } finally {
-    socket.destroy();
+  onTestFinished(() => void socket.destroy());
+  for (const [i, body] of bodies.entries()) {
+    const head = `POST ${pathname} HTTP/1.1\r\nhost: ${host}\r\ncontent-length: ${body.length}`;
+    socket.write(`${head}\r\nx-dynamic-signature-256: junk\r\n\r\n${body}`);
+    await vi.waitFor(() => expect(statuses()).toHaveLength(i + 1), 10_000);
   }
+  return statuses();
 }
 
 const JSON_TYPE = { 'content-type': 'application/json' };

@@ -1,14 +1,13 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { body, httpFaults, MIB, NOT_JSON, timeoutFor } from '../helpers/faults';
-import { keyEndpoint, serve } from '../helpers/http';
+import { freePort, keyEndpoint, serve } from '../helpers/http';
 import {
   advance,
   codeOf,
   errorOf,
   freezeClock,
   key,
+  raise,
   strategyWith,
   watchWarnings,
 } from '../helpers/strategy';
@@ -95,9 +94,7 @@ describe('a fetch', () => {
   });
 
   it('names a refused connection', async () => {
-    const server = createServer();
-    const jwksUri = await serve(server);
-    await once(server.close(), 'close');
+    const jwksUri = `http://127.0.0.1:${await freePort()}`;
     expect(await failure({ jwksUri, jwks: {} })).toContain(
       'the connection failed with "ECONNREFUSED connect',
     );
@@ -139,13 +136,7 @@ describe('a fetch', () => {
   });
 
   it.each([
-    [
-      'throws',
-      () => {
-        throw new Error('no proxy');
-      },
-      '"no proxy"',
-    ],
+    ['throws', () => raise(new Error('no proxy')), '"no proxy"'],
     ['rejects with text', () => Promise.reject('no\nproxy'), '"no\\u000aproxy"'],
     ['rejects with nothing', () => Promise.reject(), 'undefined'],
   ])('fails when jwks.fetch %s', async (_, fetch, detail) => {

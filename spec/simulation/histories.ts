@@ -145,11 +145,3 @@ export async function playHistories(storm, count) {
   }
   return all;
 }
-
-export const total = (histories, name) => histories.reduce((sum, counts) => sum + counts[name], 0);
-
-/** The histories that break a rule. */
-export const broken = (histories) =>
-  histories.filter(
-    ({ forgotten, refused, needless, hung }) => forgotten + refused + needless + hung,
-  );

@@ -20,7 +20,7 @@ import {
   runWith,
   write,
 } from './projects';
-import { expectGuards, startApp, startLive, startWithEnvFile } from './starter';
+import { expectGuards, startApp } from './starter';
 
 const { generate, pack } = createScratch();
 const [MAIN, MODULE] = ['src/main.ts', 'src/app.module.ts'];
@@ -196,6 +196,7 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
   (major, graphQlMajor, flags) => {
     let folder;
     beforeAll(() => void (folder = followManual(major, `nest-${major}`, flags)));
+    const startWith = (...settings) => startApp(folder, 'dist/main', ...settings);
 
     it("the manual's test passes as pasted, as do the starter's, and a controller's own", () => {
       write(folder, 'test/me.e2e-spec.ts', CONTROLLER_TEST);
@@ -205,7 +206,7 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
 
     it("the app guards its routes, gives wallets, and takes Dynamic's webhooks", async () => {
       npm(folder, 'build');
-      const app = await startApp(folder, 'dist/main');
+      const app = await startWith();
       await expectGuards(app);
       const { body: user } = await call(`${app.url}/me`, asBearer(app.tokenWith()));
       expect(user.wallets).toMatchObject([{ chain: 'eip155' }]);
@@ -216,16 +217,12 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
       ['DYNAMIC_ENVIRONMENT_ID', /environmentId .* unset/],
       ['DYNAMIC_REDIS_URL', /Set DYNAMIC_REDIS_URL/],
     ])('it does not start with no %s', async (name, message) => {
-      const without = (variables) => ({ ...variables, [name]: undefined });
-      await expect(startLive(folder, ['dist/main'], without)).rejects.toThrow(message);
+      await expect(startWith({ [name]: undefined })).rejects.toThrow(message);
     });
 
     it('it shares a sign-out through Redis, which it closes with the app', async () => {
       const { port, url: DYNAMIC_REDIS_URL } = await startNewRedis();
-      let env;
-      const withRedis = (variables) =>
-        (env = { ...variables, DYNAMIC_REDIS_URL, ...LOOPBACK_ONLY });
-      const { url } = await startLive(folder, ['dist/main'], withRedis);
+      const { url, env } = await startWith({ DYNAMIC_REDIS_URL });
       expect(await reportSignOut(url, 'gone')).toBe(204);
       expect(redisCli(port, 'keys', '*:revoked:gone')).toContain(env.DYNAMIC_ENVIRONMENT_ID);
 
@@ -254,11 +251,7 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
       addImport(folder, MODULE, 'ConfigModule', '@nestjs/config');
       edit(folder, MODULE, 'AuthModule, ', '$&ConfigModule.forRoot({ isGlobal: true }), ');
       npm(folder, 'build');
-      const late = ({ DYNAMIC_AUDIENCE, ...others }) => {
-        write(folder, '.env', `DYNAMIC_AUDIENCE=${DYNAMIC_AUDIENCE}`);
-        return others;
-      };
-      await expectGuards(await startLive(folder, ['dist/main'], late));
+      await expectGuards(await startWith({}, /AUDIENCE/));
     });
 
     describe('with base classes, GraphQL, a gateway and a user of its own', () => {
@@ -271,11 +264,9 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
         addFeatures(folder);
         npm(folder, 'build');
       });
-      const startWith = (more = {}) =>
-        startLive(folder, ['dist/main'], (env) => ({ ...env, ...more }));
 
       it('the settings can come from ConfigService, as the module says', async () => {
-        await expectGuards(await startWithEnvFile(folder, 'dist/main'));
+        await expectGuards(await startWith({}, /DYNAMIC/));
       });
 
       it('each route holds to its mark, and a sign-out still arrives', async () => {

@@ -49,13 +49,8 @@ export const PLACEHOLDERS = {
 export const build = (folder, variables = { ...PLACEHOLDERS, ...SDK_VARIABLES.sandbox }) =>
   runWith({ ...QUIET, ...mockFonts(folder), ...variables }, folder, 'npm', 'run', 'build');
 
-export const NEXT_START = [
-  process.execPath,
-  'node_modules/next/dist/bin/next',
-  'start',
-  '-H',
-  '127.0.0.1',
-];
+const NEXT = 'node_modules/next/dist/bin/next';
+export const NEXT_START = [process.execPath, NEXT, 'start', '-H', '127.0.0.1'];
 
 /** Starts the built app, beside an issuer of its own. */
 export async function startNext(

@@ -99,15 +99,17 @@ export function describeOutages(folderOf) {
     });
 
     it('a new process has requests and sign-outs wait for a Redis that is slow to connect', async () => {
-      const { address, b, startApp, visitors, askBoth } = await start();
+      const { api, address, b, startApp, visitors, askBoth } = await start();
       const leaving = await visitors(WAYS_TO_LEAVE.length);
       address.throttle(0);
-      const cold = await startApp();
+      const [cold, lookups] = [await startApp(), api.lookups];
       const outcomes = askBoth(cold);
       const statuses = Promise.all(leaving.map((user, i) => WAYS_TO_LEAVE[i](cold, user)));
       await sleep(1500);
       address.throttle(undefined);
       expect([await outcomes, tally(await statuses)]).toEqual([AS_USUAL, { 204: 4 }]);
+      // Though it was asked for all at once, it has found every answer in Redis.
+      expect(api.lookups).toBe(lookups);
       await cold.stop();
       expect(await askAll(b, leaving)).toEqual({ 401: 4 });
     });

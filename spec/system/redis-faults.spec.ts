@@ -64,13 +64,6 @@ it('a forget holds against a lookup under way elsewhere, and no key holds a secr
   expect(await a.redis.get(KEY)).not.toMatch(new RegExp(`${API_TOKEN}|eyJ`));
 });
 
-it('a new instance with 20 requests at once finds them all in Redis', async () => {
-  const crowd = many(20, 'user');
-  await Promise.all(crowd.map((await startInstance()).load));
-  const outcomes = await Promise.all(crowd.map(createInstance().load));
-  expect([outcomes, api.lookups()]).toEqual([Array(20).fill('old'), 20]);
-});
-
 it('while Redis is absent, frozen or stopped, only requireStore: false serves, from memory', async () => {
   await server.stop();
   const [strict, lax] = [true, false].map((requireStore) =>

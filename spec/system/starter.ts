@@ -6,33 +6,23 @@ import { startServer, variablesOf } from './helpers';
 import { write } from './projects';
 
 /**
- * Starts a generated project with Node and a live site's variables, and a test issuer for Dynamic.
- * `give` is handed the variables, and returns those that go into the environment.
+ * Starts a generated project with Node, a test issuer for Dynamic, and a live site's variables with
+ * `changes`. Those whose names match `inFile` are only in a .env file, which the app must load.
  */
-export async function startLive(folder, args, give) {
+export async function startApp(folder, command, changes = {}, inFile = undefined) {
   const issuer = createTestIssuer();
-  const server = await startServer(folder, [process.execPath, ...args], {
-    ...(await inPlaceOfDynamic(issuer)),
-    ...give({
-      ...variablesOf(issuer),
-      DYNAMIC_CUSTOM_HOSTNAME: 'auth.example.io',
-      DYNAMIC_AUDIENCE: 'https://app.example.io',
-    }),
-  });
-  const live = { iss: `auth.example.io/${issuer.environmentId}`, aud: 'https://app.example.io' };
-  return { ...server, tokenWith: (claims = {}) => issuer.accessToken({ ...live, ...claims }) };
+  const [host, aud] = ['auth.example.io', 'https://app.example.io'];
+  const live = { ...variablesOf(issuer), DYNAMIC_CUSTOM_HOSTNAME: host, DYNAMIC_AUDIENCE: aud };
+  const env = { ...(await inPlaceOfDynamic(issuer)), ...live, ...changes };
+  const moved = Object.keys(live).filter((name) => inFile?.test(name));
+  if (inFile) write(folder, '.env', moved.map((name) => `${name}=${env[name]}`).join('\n'));
+  for (const name of moved) delete env[name];
+
+  const server = await startServer(folder, [process.execPath, ...command.split(' ')], env);
+  const iss = `${host}/${issuer.environmentId}`;
+  const tokenWith = (claims = {}) => issuer.accessToken({ iss, aud, ...claims });
+  return { ...server, env, tokenWith };
 }
-
-export const startApp = (folder, command) =>
-  startLive(folder, command.split(' '), (variables) => variables);
-
-/** The same, with the variables only in a .env file, which the app must load. */
-export const startWithEnvFile = (folder, ...args) =>
-  startLive(folder, args, (variables) => {
-    const lines = Object.entries(variables).map((pair) => pair.join('='));
-    write(folder, '.env', lines.join('\n'));
-    return {};
-  });
 
 /** The examples' routes are guarded, and the starter's own still answers. */
 export async function expectGuards({ url, tokenWith }) {

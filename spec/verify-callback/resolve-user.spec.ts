@@ -6,6 +6,7 @@ import {
   codeOf,
   errorOf,
   key,
+  raise,
   strategyWith,
   watchWarnings,
 } from '../helpers/strategy';
@@ -14,9 +15,6 @@ const token = key.token();
 const request = bearer(token);
 const user = { name: 'mine' };
 const bug = new Error('database down');
-const raise = (thrown) => {
-  throw thrown;
-};
 
 let warnings;
 beforeEach(() => void (warnings = watchWarnings()));

@@ -8,10 +8,11 @@ import passport07 from 'passport';
 import passport06 from 'passport06';
 import { describe, expect, it, vi } from 'vitest';
 import { asBearer, call, serve } from '../helpers/http';
-import { actionsOf, bearer, key, nextTurn, sleep, strategyWith } from '../helpers/strategy';
+import { actionsOf, bearer, key, nextTurn, raise, sleep, strategyWith } from '../helpers/strategy';
 
 const token = key.token();
 const me = (req, res) => res.json({ id: req.user?.id });
+const sessions = () => session({ secret: 'spec', resave: false, saveUninitialized: false });
 
 /** Lets in whoever sends an x-other header. */
 const other = {
@@ -21,6 +22,13 @@ const other = {
     else this.fail(401);
   },
 };
+
+/** An app whose one route is guarded by `passport.authenticate(...args)`. */
+function fastifyApp(strategy, args, handler) {
+  const passport = new Authenticator().use(strategy).use(other);
+  const app = Fastify().decorateRequest('session').register(passport.initialize());
+  return app.get('/', { preValidation: passport.authenticate(...args) }, handler);
+}
 
 describe.each([
   ['0.7', passport07],
@@ -33,8 +41,6 @@ describe.each([
   }
 
   describe('sessions', () => {
-    const sessions = () => session({ secret: 'spec', resave: false, saveUninitialized: false });
-
     it.each([undefined, Object.freeze({}), { session: false }])(
       'are not needed with %j',
       async (options) => {
@@ -154,8 +160,7 @@ describe.each([
         req.wrapper = req.logIn = (...args) => logIn.apply(req, args);
         setImmediate(next);
       };
-      const sessions = session({ secret: 'spec', resave: false, saveUninitialized: false });
-      app.get('/', sessions, guard, wrap, (req, res) =>
+      app.get('/', sessions(), guard, wrap, (req, res) =>
         req.logIn({ id: 'a' }, options, () => res.json(req.logIn === req.wrapper)),
       );
       expect(await call(await serve(app), asBearer(token))).toMatchObject({
@@ -181,12 +186,7 @@ it.each([
   ['anything else', undefined, 'A Passport callback threw.'],
 ])('warns of %s that a callback throws late, outside Express', async (_, thrown, warning) => {
   const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-  const actions = {
-    success: vi.fn().mockImplementation(() => {
-      throw thrown;
-    }),
-    error: vi.fn(),
-  };
+  const actions = { success: () => raise(thrown), error: vi.fn() };
   Object.assign(Object.create(strategyWith()), actions).authenticate(bearer(token));
   await vi.waitFor(() => expect(warn).toHaveBeenCalledExactlyOnceWith(warning));
   await nextTurn();
@@ -197,10 +197,8 @@ it.each([
   ['always throws', () => JSON.parse('{')],
   ['throws for a user', (_, reply, error) => (error ? Promise.reject(error) : JSON.parse('{'))],
 ])('answers 500 under Fastify, cold and warm, when a callback %s', async (_, callback) => {
-  const passport = new Authenticator().use(strategyWith());
-  const app = Fastify().decorateRequest('session').register(passport.initialize());
   const handler = vi.fn();
-  app.get('/', { preValidation: passport.authenticate('dynamic', callback) }, handler);
+  const app = fastifyApp(strategyWith(), ['dynamic', callback], handler);
   const url = await serve((await app.ready()).server);
   const replies = [await call(url, asBearer(token)), await call(url, asBearer(token))];
   expect(replies[0]).toMatchObject({
@@ -213,12 +211,9 @@ it.each([
 
 describe('under Fastify, behind a slow onSend hook', () => {
   async function start(...args) {
-    const passport = new Authenticator().use(strategyWith()).use(other);
-    const app = Fastify().decorateRequest('session').register(passport.initialize());
     const handler = vi.fn((request) => request.user?.id);
-    app.addHook('onSend', async () => void (await sleep(20)));
-    app.get('/', { preValidation: passport.authenticate(...args) }, handler);
-    await app.ready();
+    const app = fastifyApp(strategyWith(), args, handler);
+    await app.addHook('onSend', async () => void (await sleep(20))).ready();
     const ask = async (headers = {}) => (await app.inject({ url: '/', headers })).statusCode;
     return { ask, handler };
   }
@@ -304,12 +299,8 @@ describe('refuseWithError', () => {
     ],
     [
       'Fastify',
-      async (strategy) => {
-        const passport = new Authenticator().use(strategy);
-        const app = Fastify().decorateRequest('session').register(passport.initialize());
-        app.get('/', { preValidation: passport.authenticate('dynamic', route) }, () => 'in');
-        return (await app.ready()).server;
-      },
+      async (strategy) =>
+        (await fastifyApp(strategy, ['dynamic', route], () => 'in').ready()).server,
     ],
     [
       'Koa',
