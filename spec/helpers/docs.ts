@@ -91,7 +91,7 @@ const GIVEN = `
   const DynamicUsers: typeof import('passport-dynamic').DynamicUsers;
   namespace Express { interface User { claims: import('passport-dynamic').DynamicClaims } }
   const request: Request, store: import('passport-dynamic').DynamicStore;
-  const environmentId: string, apiToken: string, publicKey: string, userId: string;
+  const environmentId: string, apiToken: string, userId: string;
   const options: import('passport-dynamic').DynamicStrategyOptions;
   const issuer: import('passport-dynamic/testing').DynamicTestIssuer;
   const strategy: import('passport-dynamic').DynamicStrategy;

@@ -33,7 +33,7 @@ export class World {
   store = { ...HEALTHY.store, entries: new Map() };
   lookups = [];
   requests = [];
-  private random;
+  private random = seeded(20_261_220);
   /** Apart, so that who asks when does not depend on how often the store is called. */
   private storeRandom = seeded(1);
   private counted = [];
@@ -41,11 +41,7 @@ export class World {
   private processes = [];
   private mended;
 
-  constructor(
-    private settings = {},
-    seed = 20_261_220,
-  ) {
-    this.random = seeded(seed);
+  constructor(private settings = {}) {
     this.restart();
   }
 

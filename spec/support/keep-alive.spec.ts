@@ -1,6 +1,7 @@
 // spec/system/workers.spec.ts shows what this is for, in the real runtime.
 import { createTestIssuer } from 'passport-dynamic/testing';
 import { expect, it, onTestFinished, vi } from 'vitest';
+import { replaceModules } from '../helpers/modules';
 import { codeOf } from '../helpers/strategy';
 
 const issuer = createTestIssuer();
@@ -8,11 +9,8 @@ const issuer = createTestIssuer();
 async function onHost(getBuiltinModule) {
   const real = process.getBuiltinModule;
   process.getBuiltinModule = getBuiltinModule;
-  vi.resetModules();
-  onTestFinished(() => {
-    process.getBuiltinModule = real;
-    vi.resetModules();
-  });
+  onTestFinished(() => void (process.getBuiltinModule = real));
+  replaceModules();
   const { DynamicStrategy, DynamicUsers } = await import('passport-dynamic');
   const strategy = new DynamicStrategy(
     { ...issuer.options, onRefusal: async () => {} },

@@ -1,5 +1,6 @@
 import util from 'node:util';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { expect, it, vi } from 'vitest';
+import { replaceModules } from '../helpers/modules';
 import { errorOf, key, nextTurn, strategyWith, watchWarnings } from '../helpers/strategy';
 import { claims, ENV } from '../helpers/tokens';
 import { API_TOKEN, fakeApi } from '../helpers/users';
@@ -12,15 +13,7 @@ async function loadWithDebug(asked = 'passport-dynamic') {
     (...args) =>
       lines.push(`${section}: ${util.format(...args)}`);
   vi.stubEnv('NODE_DEBUG', asked);
-  vi.resetModules();
-  vi.doMock('node:util', async (original) => ({
-    ...(await original()),
-    debuglog,
-  }));
-  onTestFinished(() => {
-    vi.doUnmock('node:util');
-    vi.resetModules();
-  });
+  replaceModules({ 'node:util': { ...util, debuglog } });
   return { lines, ...(await import('passport-dynamic')) };
 }
 

@@ -1,4 +1,4 @@
-import { cpSync, writeFileSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseEnv } from 'node:util';
@@ -22,7 +22,7 @@ import { inPlaceOfDynamic, LOOPBACK_ONLY } from '../helpers/process';
 import { deliver, event, reportSignOut, signature, WEBHOOK_SECRET } from '../helpers/webhook';
 import { startNewRedis, startServer, startStandIn } from './helpers';
 import { matrix } from './matrix';
-import { compile, copyExamples, copyWorkingTree, createScratch, run } from './projects';
+import { compile, copyExamples, copyWorkingTree, createScratch, run, write } from './projects';
 import { IMPORT, REQUIRE } from './scripts';
 
 const { scratch, pack, newProject } = createScratch();
@@ -59,9 +59,9 @@ it.each(
   ),
 )("passes the manual's tests under default %s", (runner, command) => {
   const folder = newProject(runner, pack().tarball, runner, 'express', 'supertest');
-  writeFileSync(join(folder, 'app.js'), APP_MODULE);
+  write(folder, 'app.js', APP_MODULE);
   for (const file of ['auth.test.js', 'sign-out.test.js']) {
-    writeFileSync(join(folder, file), codeBlockWith('docs/testing.md', `// ${file}`));
+    write(folder, file, codeBlockWith('docs/testing.md', `// ${file}`));
   }
   expect(run(folder, 'npx', ...command.split(' '), '--no-color')).toMatch(/Tests:? +2 passed/);
 });
@@ -72,10 +72,8 @@ issuer.revokeSession('revoked');
 /** Starts an app as the README says to, with the test issuer in place of Dynamic. */
 async function startApp(folder, file, more = '') {
   const { environmentId, apiToken } = issuer.apiOptions;
-  writeFileSync(
-    join(folder, '.env'),
-    `DYNAMIC_ENVIRONMENT_ID=${environmentId}\nDYNAMIC_API_TOKEN=${apiToken}\n${more}`,
-  );
+  const lines = `DYNAMIC_ENVIRONMENT_ID=${environmentId}\nDYNAMIC_API_TOKEN=${apiToken}\n${more}`;
+  write(folder, '.env', lines);
   const command = [process.execPath, '--env-file=.env', ...file.split(' ')];
   const server = await startServer(folder, command, {
     ...(await inPlaceOfDynamic(issuer)),
@@ -117,20 +115,19 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
       folder = newProject(name, source(), ...others);
       copyExamples(folder, ...productionFiles());
     });
-    const write = (file, code) => writeFileSync(join(folder, file), code);
 
     it.each([
       ['require.cjs', REQUIRE],
       ['import.mjs', IMPORT],
     ])('verifies a token from %s', (file, code) => {
-      write(file, code);
+      write(folder, file, code);
       expect(run(folder, process.execPath, file)).toBe('me\n');
     });
 
     const app = readmeApp();
 
     it("runs the README's app", async () => {
-      write('app.mjs', app);
+      write(folder, 'app.mjs', app);
       const ask = await startApp(folder, 'app.mjs');
       const token = issuer.accessToken();
       const replies = await Promise.all([{}, asBearer(token), asCookie(token)].map(ask));
@@ -138,7 +135,7 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
     });
 
     it('takes it live by variables alone, and until then logs what to set', async () => {
-      write('app.mjs', app);
+      write(folder, 'app.mjs', app);
       const iss = `auth.example.io/${issuer.environmentId}`;
       const from = (aud) => asCookie(issuer.accessToken({ iss, aud }));
       const sandbox = await startApp(
@@ -158,7 +155,7 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
     });
 
     it("runs it with the README's lines for sign-outs", async () => {
-      write('app.mjs', readmeAppWithSignOuts());
+      write(folder, 'app.mjs', readmeAppWithSignOuts());
       const ask = await startApp(folder, 'app.mjs', `DYNAMIC_WEBHOOK_SECRET=${WEBHOOK_SECRET}`);
       const user = asBearer(issuer.accessToken({ sid: 'leaves' }));
       expect((await ask(user)).status).toBe(200);
@@ -171,7 +168,7 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
     });
 
     it("runs the README's other routes in its app, with the variables of Going live", async () => {
-      write('app.mjs', wholeReadmeApp());
+      write(folder, 'app.mjs', wholeReadmeApp());
       const live = codeBlocks('docs/going-live.md', 'sh')[0].replace(/^.*(_ID|_TOKEN)=.*/gm, '');
       const { url, stop } = await startApp(folder, 'app.mjs', live);
       const { DYNAMIC_AUDIENCE: aud, DYNAMIC_WEBHOOK_SECRET: secret } = parseEnv(live);
@@ -203,8 +200,8 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
         // The route has looked the user up afresh, and was given no address.
         ['npm start', 403],
       ])("runs under the manual's stand-in by %s, and ends with it", async (command, payout) => {
-        write('app.mjs', wholeReadmeApp());
-        write('payout.ts', withPayout(productionApp()));
+        write(folder, 'app.mjs', wholeReadmeApp());
+        write(folder, 'payout.ts', withPayout(productionApp()));
         run(folder, 'npm', 'pkg', 'set', 'scripts.start=node --import tsx payout.ts');
         const env = { ...LOOPBACK_ONLY, npm_config_update_notifier: 'false' };
         const { url, token, child } = await startStandIn(folder, command, env);
@@ -222,9 +219,9 @@ describe.each(matrix([['tarball', () => pack().tarball]], [['git', gitUrl]]))(
 
     it('compiles in a strict TypeScript project, declarations included, and runs', async () => {
       cpSync('spec/types/usage.ts', join(folder, 'usage.cts'));
-      write('typed.mts', IMPORT);
-      write('payout.ts', withPayout(productionApp()));
-      write('no-token.ts', withoutApiToken(productionApp()));
+      write(folder, 'typed.mts', IMPORT);
+      write(folder, 'payout.ts', withPayout(productionApp()));
+      write(folder, 'no-token.ts', withoutApiToken(productionApp()));
       compile(folder, { skipLibCheck: false, outDir: 'out' });
       expect(run(folder, process.execPath, 'out/typed.mjs')).toBe('me\n');
       await expectWalletsAndJsonErrors(folder, 'out/production.js');

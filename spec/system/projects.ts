@@ -82,10 +82,8 @@ function findNode(major) {
 
 /** As it is now, committed or not. */
 export function copyWorkingTree(folder) {
-  const files = run('.', 'git', 'ls-files', '--cached', '--others', '--exclude-standard').split(
-    '\n',
-  );
-  for (const file of files.filter((path) => existsSync(path))) cpSync(file, join(folder, file));
+  const listed = run('.', 'git', 'ls-files', '--cached', '--others', '--exclude-standard');
+  for (const file of listed.split('\n').filter(existsSync)) cpSync(file, join(folder, file));
   return folder;
 }
 

@@ -12,6 +12,7 @@ let app, installed;
 
 beforeAll(() => {
   app = newProject('app', pack().tarball, 'passport');
+  write(app, 'verify.mjs', IMPORT);
   installed = join(app, 'node_modules/passport-dynamic');
 });
 
@@ -40,7 +41,6 @@ it('has what each of its links leads to, and each page that an error or a commen
 });
 
 it('verifies a token', () => {
-  write(app, 'verify.mjs', IMPORT);
   expect(run(app, process.execPath, 'verify.mjs')).toBe('me\n');
 });
 
@@ -50,6 +50,5 @@ it('runs on the oldest Node that it promises', async () => {
     write(app, file, code);
     await expectToRun(app, node, file);
   }
-  write(app, 'verify.mjs', IMPORT);
   expect(run(app, node, 'verify.mjs')).toBe('me\n');
 });

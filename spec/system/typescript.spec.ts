@@ -1,5 +1,5 @@
 // The examples and the manual, under the compiler settings that generators write.
-import { cpSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { read, writeSnippets } from '../helpers/docs';
@@ -58,7 +58,7 @@ describe.each(matrix(['6.0'], ['5.9']))(
       const folder = join(nest, 'as-init');
       // NestJS needs its own kind of decorator, and the settings need a project of ES modules.
       fill(folder, /authjs|nextjs|workers|tsconfig|nestjs/);
-      writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
+      write(folder, 'package.json', '{ "type": "module" }');
       tsc(folder, '--init');
       expect(tsc(folder)).toBe('');
     });

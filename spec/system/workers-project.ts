@@ -103,9 +103,7 @@ export async function startWorker({ file, date, flags, workerd }, variables) {
   mkdirSync(join(folder, 'disk'));
   cpSync(file, join(folder, 'index.js'));
   write(folder, 'config.capnp', config);
-  const { url, ...worker } = await startServer(folder, [workerd, 'serve', 'config.capnp'], {
-    PORT,
-  });
+  const worker = await startServer(folder, [workerd, 'serve', 'config.capnp'], { PORT });
   const stop = async () => (await worker.stop()).replace(/^Listening on .*\n/gm, '');
-  return { url, otherUrl: `http://127.0.0.1:${otherPort}`, stop };
+  return { url: worker.url, otherUrl: `http://127.0.0.1:${otherPort}`, stop };
 }

@@ -1,23 +1,13 @@
 // No write of an answer can undo a forget.
 import { beforeEach, describe, expect, it } from 'vitest';
-import {
-  advance,
-  after,
-  freezeClock,
-  freezeTimeouts,
-  nextTurn,
-  sleep,
-} from '../../helpers/strategy';
+import { advance, after, freezeTimeouts, nextTurn, sleep } from '../../helpers/strategy';
 import { fakeApi, fleet, issued, KEY, mapStore, MARKER_KEY, withApi } from '../../helpers/users';
 
 const [MINUTE, DAY] = [60_000, 86_400_000];
 const REFUSED = 'user_refused';
 const stored = (store, key) => JSON.parse(store.entries.get(key).value);
 
-beforeEach(() => {
-  freezeClock();
-  freezeTimeouts();
-});
+beforeEach(freezeTimeouts);
 
 it('a marker is new with each forget, stamps the answers after it, and outlasts them', async () => {
   const { store, a, b } = fleet(mapStore(), { cacheMaxAge: 0, maxStale: 0 });

@@ -1,15 +1,7 @@
 // A session that an event revokes is refused. The API here never lists one as revoked.
 import { redisStore } from 'passport-dynamic';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import {
-  advance,
-  after,
-  errorOf,
-  freezeClock,
-  freezeTimeouts,
-  nextTurn,
-  watchWarnings,
-} from '../../helpers/strategy';
+import { advance, after, errorOf, freezeTimeouts, nextTurn } from '../../helpers/strategy';
 import { ENV } from '../../helpers/tokens';
 import {
   DELETED_KEY,
@@ -36,10 +28,7 @@ const byAdmin = (id: unknown = 'session-1') => ({
 });
 const byUser = () => ({ ...byAdmin(), eventName: 'user.session.revoked', userId: 'user-1' });
 
-beforeEach(() => {
-  freezeClock();
-  freezeTimeouts();
-});
+beforeEach(freezeTimeouts);
 
 describe.each([
   ["a user's sign-out", byUser],
@@ -122,9 +111,9 @@ it.each(
     id,
   ]),
 )('the id %j is passed over with one warning, and the user is still forgotten', async (id) => {
-  const { store, a } = fleet();
-  const warnings = watchWarnings();
-  for (let i = 0; i < 2; i++) await a.users.handleEvent({ ...byUser(), data: { id } });
+  const store = mapStore();
+  const { users, warnings } = withApi({ store });
+  for (let i = 0; i < 2; i++) await users.handleEvent({ ...byUser(), data: { id } });
   expect(warnings).toEqual([expect.stringContaining('no usable data.id')]);
   expect([...store.entries.keys()]).toEqual([MARKER_KEY]);
 });
