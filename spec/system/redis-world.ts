@@ -25,8 +25,10 @@ const DRIVER = `
     forget: users.forget,
     revoke: (sub) => users.revoke(claimsOf(sub, sub)),
     check: (sub) => users.check(claimsOf(sub, sub)),
+    /** Each has a session of its own, or they would share their reads. */
     async flood(sub) {
-      for (let i = 0; i < 6; i++) await Promise.all(Array(6000).fill(sub).map(work.load));
+      const load = () => users.load(claimsOf(sub, crypto.randomUUID()));
+      for (let i = 0; i < 6; i++) await Promise.all(Array.from({ length: 3000 }, load));
     },
     /** Starts loads in each turn of the event loop, some in bursts. Each wallet is named for its user. */
     async crowd({ subs, duration }) {
