@@ -51,7 +51,8 @@ describe.each(Object.entries(CLIENTS))('%s', (_, connect) => {
     banned.add('ann');
     await after(MINUTE);
     await expectClosed(ann, 'user_refused');
-    expect([bob.isOpen, vi.getTimerCount()]).toEqual([true, 2]);
+    // While a check of Bob is under way, no timer is set for his next.
+    await vi.waitFor(() => expect([bob.isOpen, vi.getTimerCount()]).toEqual([true, 2]));
   });
 
   it("is closed when its token expires, whatever the user's expiresAt says", async () => {

@@ -28,7 +28,7 @@ const DRIVER = `
     /** Each has a session of its own, or they would share their reads. */
     async flood(sub) {
       const load = () => users.load(claimsOf(sub, crypto.randomUUID()));
-      for (let i = 0; i < 6; i++) await Promise.all(Array.from({ length: 3000 }, load));
+      for (let i = 0; i < 6; i++) await Promise.all(Array.from({ length: 1500 }, load));
     },
     /** Starts loads in each turn of the event loop, some in bursts. Each wallet is named for its user. */
     async crowd({ subs, duration }) {

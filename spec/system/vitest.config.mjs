@@ -3,18 +3,22 @@ import { defineConfig } from 'vitest/config';
 const files = (...names) => names.map((name) => `spec/system/${name}.spec.ts`);
 
 /** These put a server under load, and would measure their neighbour too. */
-const ALONE = files('production', 'redis-faults');
+const [PRODUCTION, FAULTS] = files('production', 'redis-faults');
+/** It waits for two minutes and does next to nothing, so it disturbs no load. */
+const [IDLE] = files('sockets');
 /** It runs all of `npm test` again, so it is left to the weekly workflow. */
 const WEEKLY = process.env.WEEKLY === 'true' ? [] : files('any-folder');
 
-const project = (name, groupOrder, settings) => ({
+const project = (name, groupOrder, include, exclude = []) => ({
   test: {
     name,
     setupFiles: ['spec/helpers/setup.ts'],
     testTimeout: 600_000,
     hookTimeout: 600_000,
     sequence: { groupOrder },
-    ...settings,
+    include,
+    exclude,
+    maxWorkers: 2,
   },
 });
 
@@ -23,12 +27,9 @@ export default defineConfig({
     globalSetup: ['spec/system/pack.ts'],
     projects: [
       // Much of their time is spent waiting, for the registry or for a timer.
-      project('in pairs', 1, {
-        include: files('*'),
-        exclude: [...ALONE, ...WEEKLY],
-        maxWorkers: 2,
-      }),
-      project('alone', 2, { include: ALONE, maxWorkers: 1 }),
+      project('in pairs', 1, files('*'), [PRODUCTION, FAULTS, IDLE, ...WEEKLY]),
+      project('under load', 2, [PRODUCTION, IDLE]),
+      project('alone', 3, [FAULTS]),
     ],
   },
 });
