@@ -21,13 +21,13 @@ export async function openPage({ rules = [], cookie = undefined, ...settings } =
   return context.newPage();
 }
 
-/** Has the page open a WebSocket, and gives `'accepted'` or `'refused'`. */
+/** Has the page open a WebSocket. Gives `'accepted'` at its first message, or else `'refused'`. */
 export const openSocket = (page, url) =>
   page.evaluate(
     (address) =>
       new Promise((resolve) => {
         const socket = new WebSocket(address);
-        socket.onopen = () => resolve('accepted');
+        socket.onmessage = () => resolve('accepted');
         socket.onerror = () => resolve('refused');
       }),
     url.replace('http', 'ws'),

@@ -236,7 +236,8 @@ describe.each(matrix([NEST_12], [[11, 13, '']]))(
       await app.get(DynamicUsers).load(claims).catch(({ code }) => console.log(code));
       await app.close();`;
       write(folder, 'second.mjs', script);
-      const { ended } = start(process.execPath, ['second.mjs'], env, folder);
+      const offline = { ...env, ...LOOPBACK_ONLY };
+      const { ended } = start(process.execPath, ['second.mjs'], offline, folder);
       expect(await ended).toEqual({ code: 0, output: 'user_refused\n' });
     }, 60_000);
 

@@ -74,7 +74,7 @@ it.each([
 it("nginx's auth_request, which always asks with a GET, keeps a sibling's form and socket out", async () => {
   const auth = await serve(createApp());
   const server = createHttpServer((_req, res) => res.end('in'));
-  new WebSocketServer({ server }).on('connection', (socket) => socket.close());
+  new WebSocketServer({ server }).on('connection', (socket) => socket.send('hello'));
   const settings = `
     auth_request /auth;
     proxy_http_version 1.1; proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection upgrade;

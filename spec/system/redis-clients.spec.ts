@@ -118,6 +118,7 @@ describe.each([
     await vi.waitFor(() => expect(redisCli(port, 'dbsize')).toBe('3'));
     redisCli(port, 'config', 'set', 'maxmemory', '1');
     expect([(await ask('forget', 'a')).outcome, redisCli(port, 'dbsize')]).toEqual([503, '2']);
+    redisCli(port, 'config', 'set', 'maxmemory', '0');
 
     for (const [sub, cause] of Object.entries({ b: () => refuseCommands(port), c: redis.stop })) {
       await cause();

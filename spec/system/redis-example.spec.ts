@@ -62,7 +62,7 @@ describe.each([
     const before = await a.ask('heap');
     redis.child.kill(signal);
     expect(await a.outcomeOf('flood')).toBe('ok');
-    // The read that the last requests shared holds them until its timeout.
+    // A request's reads may be held until their timeout.
     await sleep(1500);
     // What was sent before the fault showed is held until Redis is back. Nothing adds to it.
     const held = await a.ask('heap');
@@ -84,11 +84,12 @@ describe.each([
       const subs = Array.from({ length: 300 }, (_, i) => `user-${i}`);
       for (const sub of subs) issuer.setUser(sub, { verifiedCredentials: [wallet(sub)] });
       const serveAll = () => a.ask('crowd', { subs, duration: 500 });
-      const results = [await serveAll()];
+      expect((await serveAll()).outcome).toBe('ok');
+      const results = [];
       for (let i = 0; i < 10; i++) {
         results.push((await Promise.all([serveAll(), sleep(150).then(address.drop)]))[0]);
       }
-      expect(results).toMatchObject(Array(11).fill({ outcome: 'ok' }));
+      expect(results).toMatchObject(Array(10).fill({ outcome: 'ok' }));
       expect(JSON.stringify(results)).toMatch(/^(?!.*another key).*store\.get failed/);
     });
     // The rest is what the manual promises of docs/examples/redis.ts alone.
@@ -153,12 +154,13 @@ describe.each([
       if (!bytes.includes('"profile"') || ++writes > 1) return false;
       issuer.revokeSession('session');
       address.throttle(0);
-      forgotten = b.outcomeOf('forget').finally(() => address.throttle(undefined));
+      forgotten = b.ask('forget').finally(() => address.throttle(undefined));
       return client.destroy();
     });
     const a = startProcess(address.port);
     await a.ask('load');
-    await vi.waitFor(async () => expect(await forgotten).toBe('ok'), RECONNECTED);
+    await vi.waitFor(() => expect(forgotten).toBeDefined(), RECONNECTED);
+    expect(await forgotten).toEqual({ outcome: 'ok', heard: '' });
     await soon(a, 'forget', 'ok', 'nobody');
     expect([writes, await a.outcomeOf('load'), await b.outcomeOf('load')]).toEqual([1, 401, 401]);
   });

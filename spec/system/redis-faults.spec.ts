@@ -113,11 +113,12 @@ it('a pause of writes lets no leaver in where nothing is written, and then looku
   await reader.redis.ping();
   api.revoke('gone');
   for (const claims of leavers) await users.forget(claims.sub).then(() => load(claims));
-  await users.revoke(of('user-1', 'ended'));
+  const ended = leavers.map(({ sub }) => of(sub, sub));
+  await Promise.all(ended.map(users.revoke));
 
   redisCli(port, 'client', 'pause', '3000', 'write');
   const during = instances.map(({ load }, i) => load(of(`during-${i}`)));
-  expect(await reader.check(of('user-1', 'ended'))).toBe(REFUSED);
+  for (const claims of ended) expect(await reader.check(claims)).toBe(REFUSED);
   for (const claims of leavers) expect(await reader.load(claims)).toBe(REFUSED);
   await Promise.all(during);
   await Promise.all(instances.map(({ redis }) => redis.ping()));
@@ -165,7 +166,8 @@ it.each([
   await b.redis.ping();
   // No read was sent twice.
   expect(reads() - before).toBeLessThanOrEqual((requests + 1) * perRequest);
-  expect([heardBy(b), await ask()]).toEqual([[], served]);
+  expect(heardBy(b)).toEqual([]);
+  for (const claims of crowd.slice(0, 20)) expect(await ask(claims)).toBe(served);
   for (const claims of leavers) expect(await ask(claims)).toBe(REFUSED);
 });
 
