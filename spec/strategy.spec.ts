@@ -10,6 +10,7 @@ import {
   cookie,
   key,
   nextTurn,
+  raise,
   strategyWith,
   watchWarnings,
 } from './helpers/strategy';
@@ -44,9 +45,7 @@ describe('as a passport-jwt strategy', () => {
 
   it.each([{}, { publicKey: key.pem }])('survives a verifier that throws (%#)', async (options) => {
     const bug = new Error('thrown in callback form');
-    vi.spyOn(JwtStrategy, 'JwtVerifier').mockImplementation(() => {
-      throw bug;
-    });
+    vi.spyOn(JwtStrategy, 'JwtVerifier').mockImplementation(() => raise(bug));
     expect(await actionsOf(strategyWith(options), bearer(token))).toEqual([['error', bug]]);
   });
 

@@ -83,12 +83,8 @@ export function describeGoingLive(folderOf) {
       const wallet = "{ verifiedCredentials: [{ address: '0xa', chain: 'eip155' }] }";
       const env = { ...QUIET, ...mockFonts(folderOf()), NODE_ENV: undefined };
       const more = `issuer.setUser('user-1', ${wallet});`;
-      const { url, token } = await startStandIn(
-        folderOf(),
-        'npm run dev -- -H 127.0.0.1',
-        env,
-        more,
-      );
+      const command = 'npm run dev -- -H 127.0.0.1';
+      const { url, token } = await startStandIn(folderOf(), command, env, more);
       const page = await openPage({ cookie: { value: token, url } });
       const errors = [];
       page.on('console', (line) => line.type() === 'error' && errors.push(line.text()));

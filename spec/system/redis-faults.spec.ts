@@ -25,11 +25,8 @@ beforeEach(async () => {
 function createInstance(at = port, { scheme = 'redis', commandTimeout, ...options } = {}) {
   const redis = connectRedis(`${scheme}://127.0.0.1:${at}`);
   onTestFinished(() => redis.disconnect());
-  Object.assign(
-    redis.options,
-    { commandTimeout },
-    scheme === 'rediss' && { tls: { ca: tls.cert } },
-  );
+  redis.options.commandTimeout = commandTimeout;
+  if (scheme === 'rediss') redis.options.tls = { ca: tls.cert };
   const instance = withApi({ store: redisStore(redis), ...options }, api);
   return { redis, ...instance, forget: () => codeOf(instance.users.forget('user-1')) };
 }
